@@ -6,12 +6,11 @@ import numpy as np
 
 from course_lib.configuration_names import Columns, columns_of
 from course_lib.decoupling.decoupler import Decoupler
-from course_lib.decoupling.structure import SINGULAR, per_loop
+from course_lib.decoupling.structure import inverse_gains, per_loop, row_gains
 from course_lib.interaction.measures import rga, rnga
 from course_lib.realizable.conditions import design_model, why_unrealizable
-from deadtime import DesignError, Diagram, TransferFunction, TransferMatrix, dc_gain, diagonal, lag
-from deadtime.analysis.singularity import regular_inverse
-from deadtime.systems import Array, System, SystemLike, low_frequency_term, subscript
+from deadtime import DesignError, Diagram, TransferMatrix, dc_gain, diagonal, lag
+from deadtime.systems import Array, System, SystemLike, subscript
 
 
 class ApproximateDecoupler(Decoupler):
@@ -44,8 +43,8 @@ def static_decoupler(G: SystemLike, configuration: str | None = None) -> Approxi
     """
     G = design_model(G)
     columns = columns_of(configuration, G.shape[0])
-    K = np.array([_gains_without_integrators(row) for row in G.rows])
-    inverse = _inverse(K)
+    K = row_gains(G)
+    inverse = inverse_gains(K)
     for i, k in enumerate(columns):
         if not K[i, k]:
             raise DesignError(
@@ -79,7 +78,7 @@ def normalized_decoupler(G: SystemLike, apparent: SystemLike | None = None) -> A
     G = design_model(G)
     n = G.shape[0]
     lags, delays = _lags_and_delays(G)
-    inverse, relative = _inverse(dc_gain(G)), rga(G)
+    inverse, relative = inverse_gains(dc_gain(G)), rga(G)
     gamma = np.divide(rnga(G), relative, out=np.ones((n, n)), where=abs(relative) > 1e-12)
     for i, j in np.argwhere(gamma <= 0):
         raise DesignError(
@@ -106,19 +105,6 @@ def normalized_decoupler(G: SystemLike, apparent: SystemLike | None = None) -> A
             )
     aim = TransferMatrix(diagonal(Q).rows, outputs=G.outputs, time_unit=G.time_unit)
     return ApproximateDecoupler(D, aim, tuple(range(n)), "Normalized decoupler")
-
-
-def _gains_without_integrators(row: tuple[TransferFunction, ...]) -> list[float]:
-    """A row's gains, after the integrators that it has at most are taken out."""
-    terms = [low_frequency_term(g) for g in row]
-    lowest = min((order for order, gain in terms if gain), default=0)
-    return [gain if order == lowest else 0 for order, gain in terms]
-
-
-def _inverse(gains: Array) -> Array:
-    if (inverse := regular_inverse(gains)) is None:
-        raise DesignError(SINGULAR)
-    return inverse
 
 
 def _lags_and_delays(G: TransferMatrix) -> tuple[Array, Array]:

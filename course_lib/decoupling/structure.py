@@ -8,18 +8,15 @@ from course_lib.configuration_names import Columns, configuration_of
 from course_lib.realizable.conditions import design_model
 from course_lib.realizable.configurations import realizability
 from deadtime import DesignError, TransferFunction, TransferMatrix, diagonal
+from deadtime.analysis.singularity import regular_inverse
 from deadtime.systems import (
+    Array,
     OneOrEach,
     SystemLike,
     low_frequency_term,
     one_each,
     one_per_loop,
     positive,
-)
-
-SINGULAR = (
-    "The plant's gain matrix is singular: at steady state the inputs cannot set the outputs "
-    "independently, so no decoupler can. Control fewer outputs, or change the plant."
 )
 
 
@@ -61,7 +58,7 @@ def choose_structure(
     if any(g.is_zero for g in structure.direct_elements):
         raise DesignError(verdict.reason)
     if check:
-        _require_nonsingular(structure)
+        inverse_gains(row_gains(structure.GN))
     return structure
 
 
@@ -81,15 +78,18 @@ def optional_numbers(given: OneOrEach[float | None], n: int, what: str) -> list[
     return [None if value is None else positive(value, what) for value in one_each(given, n, what)]
 
 
-def _require_nonsingular(structure: Structure) -> None:
-    """Refuse a plant whose steady-state gain matrix, and so perhaps G(s) itself, is singular."""
-    rows = structure.GN.rows
-    gains = np.zeros((len(rows), len(rows)))
-    for i, (row, k) in enumerate(zip(rows, structure.columns, strict=True)):
-        terms = [low_frequency_term(row[j]) for j in structure.columns]
-        order, direct = low_frequency_term(row[k])
-        gains[i] = [value / direct if power == order else 0 for power, value in terms]
-    # The eigenvalues of these ratios do not depend on the signals' units.
-    sizes = abs(np.linalg.eigvals(gains))
-    if sizes.min() < 1e-9 * sizes.max() or sizes.prod() < 1e-14:
-        raise DesignError(SINGULAR)
+def row_gains(G: TransferMatrix) -> Array:
+    """The steady-state gains, after the integrators that each row has at most are taken out."""
+    orders, gains = np.moveaxis([[low_frequency_term(g) for g in row] for row in G.rows], 2, 0)
+    lowest = np.where(gains != 0, orders, np.inf).min(axis=1, keepdims=True)
+    return np.where(orders == lowest, gains, 0.0)
+
+
+def inverse_gains(gains: Array) -> Array:
+    if (inverse := regular_inverse(gains)) is None:
+        raise DesignError(
+            "The plant's gain matrix is singular: at steady state the inputs cannot set the "
+            "outputs independently, so no decoupler can. Control fewer outputs, or change the "
+            "plant."
+        )
+    return inverse
