@@ -33,18 +33,9 @@ def open_loop(row: Sequence[TransferFunction], k: int, wanted: Specification) ->
         scale = max((1 / abs(p) for p in direct.den_roots if p), default=2) / 2
 
     shape = _shape(direct, others, wanted, scale, delay)
-    if gain_margin:
-        omega = _frequency_of_phase(shape, -180, falling_only=True)
-        if omega is None:
-            raise _unreachable_margin(shape, "a gain margin", 0, name)
-        return shape / (gain_margin * float(abs(shape(1j * omega))))
-    if phase_margin:
-        omega = _frequency_of_phase(shape, phase_margin - 180, falling_only=False)
-        if omega is None:
-            raise _unreachable_margin(
-                shape, f"a phase margin of {phase_margin:g}°", phase_margin, name
-            )
-        return shape / float(abs(shape(1j * omega)))
+    if gain_margin or phase_margin:
+        omega = _crossover(shape, phase_margin or 0, name)
+        return shape / ((gain_margin or 1) * float(abs(shape(1j * omega))))
     return shape / scale
 
 
@@ -74,30 +65,23 @@ def _shape(
     return shape
 
 
-def _frequency_of_phase(
-    shape: TransferFunction, degrees: float, *, falling_only: bool
-) -> float | None:
-    """Where the phase first falls through this value, or failing that, rises through it."""
-    bode, angle = Bode(shape), math.radians(degrees)
+def _crossover(shape: TransferFunction, phase_margin: float, name: str) -> float:
+    """Where the phase first falls to this margin. One above 0 may also be met as it rises."""
+    bode, angle = Bode(shape), math.radians(phase_margin - 180)
     omega = bode.phase_crossovers(angle)
     omega = omega[abs(bode.phase(omega) - angle) < 1]  # not a whole turn further on
     falling = omega[bode.phase(1.001 * omega) < angle]
-    return next((float(w) for w in [*falling, *([] if falling_only else omega)]), None)
-
-
-def _unreachable_margin(
-    shape: TransferFunction, what: str, margin: float, name: str
-) -> DesignError:
-    bode = Bode(shape)
-    best = 180 + math.degrees(bode.phase(bode.omega).max())
-    if best <= margin:
+    if found := [*falling, *(omega if phase_margin else [])]:
+        return float(found[0])
+    if (best := 180 + math.degrees(bode.phase(bode.omega).max())) <= phase_margin:
         why = f"its phase margin is at most {best:.3g}°. Choose a smaller zero or lam"
     else:
         why = (
             "without dead time its phase never falls that far, whatever k is. Give that loop a "
             "time_constant instead; in a list, None leaves a loop to another specification"
         )
-    return DesignError(f"No gain k gives {what} to {name} = k · {shape}: {why}.")
+    what = f"a phase margin of {phase_margin:g}°" if phase_margin else "a gain margin"
+    raise DesignError(f"No gain k gives {what} to {name} = k · {shape}: {why}.")
 
 
 def _require_standard_case(direct: TransferFunction, name: str) -> None:

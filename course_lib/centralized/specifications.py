@@ -1,6 +1,5 @@
 """What is asked of each loop, sorted out of the keywords of `centralized_inverted`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from course_lib.decoupling.structure import optional_numbers, per_loop
@@ -43,23 +42,14 @@ def specifications(
     """One for each loop. A single value stands for every loop that no list covers."""
     if isinstance(loops := native(loops), TransferMatrix):
         loops = per_loop(loops, n, "loops")
-    targets = _targets_by_loop({"loops": loops, **numbers}, n)
+    given = {kind: list_if_lazy(x) for kind, x in {"loops": loops, **numbers}.items()}
+    lists = {kind: one_each(x, n, kind) for kind, x in given.items() if is_list(x)}
+    shared = {kind: x for kind, x in given.items() if kind not in lists and x is not None}
+    own = [{kind: x[i] for kind, x in lists.items() if x[i] is not None} for i in range(n)]
+    # A shared value that no loop is left to take is a conflict too.
+    targets = [target | shared if all(own) else target or shared for target in own]
     lams, zeros = optional_numbers(lam, n, "lam"), optional_numbers(zero, n, "zero")
     return [_specification(i, targets[i], lams[i], zeros[i]) for i in range(n)]
-
-
-def _targets_by_loop(keywords: Mapping[str, object], n: int) -> list[dict[str, object]]:
-    targets: list[dict[str, object]] = [{} for _ in range(n)]
-    shared = {}
-    for kind, given in keywords.items():
-        if is_list(given := list_if_lazy(given)):
-            for own, value in zip(targets, one_each(given, n, kind), strict=True):
-                if value is not None:
-                    own[kind] = value
-        elif given is not None:
-            shared[kind] = given
-    # A shared value that no loop is left to take is a conflict too.
-    return [own | shared if all(targets) else own or shared for own in targets]
 
 
 def _specification(
