@@ -8,7 +8,7 @@ from course_lib.configuration_names import Columns, columns_of
 from course_lib.decoupling.decoupler import Decoupler
 from course_lib.decoupling.structure import inverse_gains, per_loop, row_gains
 from course_lib.interaction.measures import rga, rnga
-from course_lib.realizable.conditions import design_model, why_unrealizable
+from course_lib.realizable.conditions import design_model, unrealizable_elements
 from deadtime import DesignError, Diagram, TransferMatrix, dc_gain, diagonal, lag
 from deadtime.systems import Array, System, SystemLike, subscript
 
@@ -97,12 +97,11 @@ def normalized_decoupler(G: SystemLike, apparent: SystemLike | None = None) -> A
         for i in range(n)
     ]
     D = TransferMatrix(rows, time_unit=G.time_unit)
-    for i, j in np.ndindex(n, n):
-        if text := why_unrealizable(D[i, j], G.time_unit):
-            raise DesignError(
-                f"d{subscript(i + 1, j + 1)} = {D[i, j]} {text}. Give loop {j + 1} an apparent "
-                f"process with a lag, and a dead time of at least {delays[j].max():.6g}."
-            )
+    for i, j, reason in unrealizable_elements(D):
+        raise DesignError(
+            f"d{subscript(i + 1, j + 1)} = {D[i, j]} {reason}. Give loop {j + 1} an apparent "
+            f"process with a lag, and a dead time of at least {delays[j].max():.6g}."
+        )
     aim = TransferMatrix(diagonal(Q).rows, outputs=G.outputs, time_unit=G.time_unit)
     return ApproximateDecoupler(D, aim, tuple(range(n)), "Normalized decoupler")
 

@@ -10,7 +10,7 @@ from course_lib.decoupling.decoupler import Decoupler
 from course_lib.decoupling.equation import require_stable_inner_loop, solve, why_unstable
 from course_lib.decoupling.inverted import InvertedDecoupler
 from course_lib.decoupling.structure import choose_structure
-from course_lib.realizable.conditions import design_model, why_unrealizable
+from course_lib.realizable.conditions import design_model, unrealizable_elements
 from deadtime.systems import (
     DesignError,
     Diagram,
@@ -38,7 +38,7 @@ def auxiliary_decoupler(
     G = design_model(G)
     structure = choose_structure(G, configuration, N=[1] * G.shape[0], check=False)
     Dd, Do = solve(G, structure.columns, structure.direct_elements)
-    fault = _first_unrealizable(Do, structure.columns)
+    fault = next(unrealizable_elements(Do), None)
     if fault and t_f is not None:
         D = InvertedDecoupler(Dd, compensate(Do, t_f))
         D.Q = G * D  # type: ignore[assignment]
@@ -50,20 +50,15 @@ def auxiliary_decoupler(
             )
         return D
     if check and fault:
+        i, j, reason = fault
+        name = "RP" + subscript(structure.columns[i] + 1, j + 1)
         raise DesignError(
-            f"Configuration {structure.configuration} is not realizable: {fault}. Give t_f to "
-            "compensate it, or let inverted_decoupler add N(s)."
+            f"Configuration {structure.configuration} is not realizable: {name} = {-Do[i, j]} "
+            f"{reason}. Give t_f to compensate it, or let inverted_decoupler add N(s)."
         )
     if check:
         require_stable_inner_loop(structure)
     return InvertedDecoupler(Dd, Do, Q=G.with_rows(diagonal(structure.direct_elements).rows))
-
-
-def _first_unrealizable(Do: TransferMatrix, columns: Columns) -> str:
-    for i, j in np.ndindex(Do.shape):
-        if text := why_unrealizable(Do[i, j], Do.time_unit):
-            return f"RP{subscript(columns[i] + 1, j + 1)} = {-Do[i, j]} {text}"
-    return ""
 
 
 class NestedDecoupler(Decoupler):

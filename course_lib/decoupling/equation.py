@@ -10,7 +10,7 @@ import numpy as np
 
 from course_lib.configuration_names import Columns
 from course_lib.decoupling.structure import Structure
-from course_lib.realizable.conditions import why_unrealizable
+from course_lib.realizable.conditions import unrealizable_elements
 from deadtime import DesignError, Diagram, TransferFunction, TransferMatrix
 from deadtime.systems import System, is_zero, require_square, size_of, subscript
 from deadtime.systems.roots import stability
@@ -58,26 +58,21 @@ def require_buildable(
     elements may integrate.
     """
     for suffix, matrix in (("d", direct), ("o", feedback)):
-        for i, row in enumerate(matrix.rows):
-            for j, g in enumerate(row):
-                if text := why_unrealizable(
-                    g, matrix.time_unit, may_integrate=suffix == "d" and letter != "d"
-                ):
-                    name = letter + suffix + subscript(i + 1, j + 1)
-                    loop = j if suffix == "d" else i
-                    raise DesignError(
-                        f"This {target} is not realizable: {name} = {g} {text}. In dead time, "
-                        f"relative degree and right-half-plane zeros, loop {loop + 1}'s {target} "
-                        "must lie between the direct element of its row of G·N and the others."
-                    )
+        may_integrate = suffix == "d" and letter != "d"
+        for i, j, reason in unrealizable_elements(matrix, may_integrate=may_integrate):
+            name, loop = letter + suffix + subscript(i + 1, j + 1), j if suffix == "d" else i
+            raise DesignError(
+                f"This {target} is not realizable: {name} = {matrix[i, j]} {reason}. In dead time, "
+                f"relative degree and right-half-plane zeros, loop {loop + 1}'s {target} must lie "
+                "between the direct element of its row of G·N and the others."
+            )
 
 
 def inverted_loop(direct: TransferMatrix, feedback: TransferMatrix, fed_back: str = "m") -> Diagram:
     """The wiring m = direct·(c + feedback·m). To feed back what was really applied, give "u"."""
     wiring = Diagram(direct.shape[0]).connect("c", "sum")
-    return wiring.connect(fed_back, "sum", feedback, name="do").connect(
-        "sum", "m", direct, name="dd"
-    )
+    wiring.connect(fed_back, "sum", feedback, name="do")
+    return wiring.connect("sum", "m", direct, name="dd")
 
 
 def simplified_column(direct: TransferMatrix, feedback: TransferMatrix, loop: int) -> Diagram:

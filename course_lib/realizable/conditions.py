@@ -1,6 +1,6 @@
 """The properties of a plant's elements that decide which of them can be divided by."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,3 +97,12 @@ def why_unrealizable(
             f"would be unstable, with a pole at s = {', '.join(map(complex_number, unstable))}"
         )
     return ", and ".join(reasons)
+
+
+def unrealizable_elements(
+    matrix: TransferMatrix, *, may_integrate: bool = False
+) -> Iterator[tuple[int, int, str]]:
+    """The row, the column and the reason of each element that cannot be built."""
+    for i, j in np.ndindex(matrix.shape):
+        if reason := why_unrealizable(matrix[i, j], matrix.time_unit, may_integrate=may_integrate):
+            yield i, j, reason
