@@ -136,26 +136,16 @@ def smith_predictor(
     Ff = diagonal([loop.reference_filter if reference_filter else 1 for loop in loops])
 
     # The predictor, S = Go − F·Gn.
-    S = _predictor_wiring(loops, Go, Gn, F, period, stable_form)
+    if stable_form:
+        S = sampled_block(Go, Gn, F, period) if period else stable_block(loops, F)
+    elif period:
+        S = predictor_block(zoh_matrix(Go, period), zoh_matrix(Gn, period, measured=True), F)
+    else:
+        S = predictor_block(Go, Gn, F)
     K = SmithPredictor(structure, S, period, Go=Go, Lo=diagonal(Lo), Cd=Cd, Co=Co, F=F, Ff=Ff)
     if check and period and stable_form:
         require_stable_when_sampled(G, K)
     return K
-
-
-def _predictor_wiring(
-    loops: list[FastLoop],
-    Go: TransferMatrix,
-    Gn: TransferMatrix,
-    F: TransferMatrix,
-    period: float | None,
-    stable_form: bool,
-) -> Diagram:
-    if stable_form:
-        return sampled_block(Go, Gn, F, period) if period else stable_block(loops, F)
-    if period:
-        Go, Gn = zoh_matrix(Go, period), zoh_matrix(Gn, period, measured=True)
-    return predictor_block(Go, Gn, F)
 
 
 class SmithPredictor(ShownAsMatrices, Controller):
