@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from course_lib.papers.printed import case_named, data_files, values_in, values_of
+from course_lib.papers.printed import case_named, stem
 from deadtime import Response, robustness, simulate
 from deadtime.systems import System, TransferMatrix
 
 Values = Mapping[str, object]  # by the papers' names: a number, or an array of them
+Computations = dict[str, Callable[[], Values]]  # by the name of the case
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +40,14 @@ class Case:
         return simulate(self.G, self.controller, **{**self.scenario, **changes})
 
 
-def _module(part: str) -> ModuleType:
-    """It has `computed(name)` for the figures of any case, and `CASES` if some can be run."""
-    return import_module(f"course_lib.papers.{part}")
-
-
-def _builders(paper: str) -> dict[str, Callable[[], Case]]:
-    tables = (getattr(_module(part), "CASES", {}) for part in data_files(paper))
-    return {name: build for table in tables for name, build in table.items()}
+def _module(paper: str) -> ModuleType:
+    """By the case's name, its `CASES` build the designs and its `VALUES` compute the figures."""
+    return import_module(f"course_lib.papers.{stem(paper)}")
 
 
 def cases(paper: str) -> list[str]:
     """The names of a paper's designs that can be run."""
-    return list(_builders(paper))
+    return list(_module(paper).CASES)
 
 
 def case(paper: str, name: str) -> Case:
@@ -62,7 +58,7 @@ def case(paper: str, name: str) -> Case:
     >>> case("garrido-2011", "reactor inverted").run().iae().round(2)
     array([1.27, 1.27])
     """
-    builders, name = _builders(paper), case_named(paper, name)
+    builders, name = _module(paper).CASES, case_named(paper, name)
     if name not in builders:
         raise ValueError(f"{paper} has no design {name!r} to run. It has: {'; '.join(builders)}.")
     return builders[name]()
@@ -70,9 +66,7 @@ def case(paper: str, name: str) -> Case:
 
 def computed(paper: str, name: str) -> dict[str, float]:
     """Our figures for a case, from the paper's own data. Empty where it can only be quoted."""
-    first = values_of(paper, name)[0]
-    part = next(part for part in data_files(paper) if first in values_in(part))
-    return by_loop(_module(part).computed(name))
+    return by_loop(_module(paper).VALUES.get(name, dict)())
 
 
 def by_loop(values: Values) -> dict[str, float]:

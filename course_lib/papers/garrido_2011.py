@@ -1,13 +1,14 @@
 """Garrido, Vázquez and Morilla (2011): the designs of tables 2 to 5, with the printed settings."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from course_lib import plants
 from course_lib.decoupling import inverted_decoupler, normalized_decoupler
 from course_lib.interaction import rga
-from course_lib.papers.cases import Case, Values, peaks
+from course_lib.papers.cases import Case, Computations, Values, peaks
 from course_lib.realizable import realizability
 from course_lib.tuning import decentralized, gain_margin_pi, imc_pi, pi, pi_settings
 from deadtime import Step
@@ -106,7 +107,14 @@ def _settings(
     return {"Kp": gains, "Ti": times}
 
 
-_OTHER_VALUES: dict[str, Callable[[], Values]] = {
+def _indices(name: str) -> Values:
+    design = CASES[name]()
+    return {"IAE": design.run().iae(), **peaks(design)}
+
+
+VALUES: Computations = {
+    # Table 5 was measured on the Córdoba rig.
+    **{name: partial(_indices, name) for name in CASES if not name.startswith("Cordoba")},
     "reactor PI settings": lambda: _settings(plants.reactor(), gain_margin_pi, [5, 5]),
     "Tyreus PI settings": lambda: _settings(plants.tyreus(), imc_pi, [15, 20, 18]),
     "HVAC PI settings": lambda: _settings(plants.hvac(), gain_margin_pi, [5] * 4, _HVAC_APPARENT),
@@ -116,12 +124,3 @@ _OTHER_VALUES: dict[str, Callable[[], Values]] = {
     "Tyreus decoupler gains": lambda: {"do": dc_gain(inverted_decoupler(plants.tyreus()).Do)},
     "Cordoba tank": lambda: {"RGA": rga(plants.cordoba_tank())},
 }
-
-
-def computed(name: str) -> Values:
-    if name in _OTHER_VALUES:
-        return _OTHER_VALUES[name]()
-    if name not in CASES or name.startswith("Cordoba"):  # table 5 was measured on the rig
-        return {}
-    design = CASES[name]()
-    return {"IAE": design.run().iae(), **peaks(design)}

@@ -9,7 +9,7 @@ from course_lib import plants
 from course_lib.centralized import CentralizedController, centralized_inverted, reduce_to_pid
 from course_lib.decoupling import normalized_decoupler
 from course_lib.interaction import rga
-from course_lib.papers.cases import Case, Values, peaks
+from course_lib.papers.cases import Case, Computations, Values, peaks
 from course_lib.tuning import decentralized, gain_margin_pi
 from deadtime import Step, dc_gain, margins, s
 
@@ -111,7 +111,7 @@ def _equation_61() -> Values:
     }
 
 
-_VALUES: dict[str, Callable[[], Values]] = {
+VALUES: Computations = {
     "Vinante-Luyben controller": _equation_50,
     "Vinante-Luyben centralized": lambda: _table_2(_vinante_luyben()),
     "Vinante-Luyben normalized": lambda: _table_2(_vinante_luyben(normalized=True)),
@@ -119,7 +119,3 @@ _VALUES: dict[str, Callable[[], Values]] = {
     "Tyreus centralized": _table_3,
     "Cordoba controller": _equation_61,
 }
-
-
-def computed(name: str) -> Values:
-    return _VALUES[name]() if name in _VALUES else {}

@@ -1,11 +1,12 @@
 """Garrido, Vázquez, Morilla and Normey-Rico (2016): the three examples."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from course_lib import plants
-from course_lib.papers.cases import Case, Values, peaks
+from course_lib.papers.cases import Case, Computations, Values, peaks
 from course_lib.smith.predictor import SmithPredictor, smith_predictor
 from deadtime import Step
 from deadtime.analysis.sampled_elements import SampledElement, zoh
@@ -91,19 +92,16 @@ def _in_z() -> Values:
     return figures
 
 
-_OTHER_VALUES: dict[str, Callable[[], Values]] = {
-    "Wardle-Wood controller": lambda: _coefficients(_wardle_wood(15).controller),
-    "Tyreus controller": lambda: _coefficients(_tyreus().controller),
-    "unstable controller": _in_z,
-}
-
-
-def computed(name: str) -> Values:
-    if name in _OTHER_VALUES:
-        return _OTHER_VALUES[name]()
-    if name not in CASES:
-        return {}
+def _indices(name: str) -> Values:
     design = CASES[name]()
     run = design.run()
     moves = run.tv(start=run.t[1])  # a jump at t = 0 is before the first sample of a record
     return {"IAE": run.iae(), "TV": moves, **(peaks(design) if design.weights else {})}
+
+
+VALUES: Computations = {
+    **{name: partial(_indices, name) for name in CASES},
+    "Wardle-Wood controller": lambda: _coefficients(_wardle_wood(15).controller),
+    "Tyreus controller": lambda: _coefficients(_tyreus().controller),
+    "unstable controller": _in_z,
+}

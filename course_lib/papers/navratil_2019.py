@@ -9,14 +9,15 @@ import numpy as np
 from course_lib import decoupling
 from course_lib.decoupling import InvertedDecoupler
 from course_lib.decoupling.conventional import ConventionalDecoupler, simplified_decoupler
-from course_lib.papers.cases import Case, Values
-from course_lib.papers.printed import printed, values_in
+from course_lib.papers import navratil_2019_tank
+from course_lib.papers.cases import Case, Computations, Values
+from course_lib.papers.navratil_2019_tank import P1, P2
+from course_lib.papers.printed import all_values, printed
 from course_lib.tank import QuadrupleTank
 from course_lib.tuning import balanced_pi, decentralized, two_point_fit
 from deadtime import Controller, Response, Step, TransferMatrix, dc_gain, diagonal, s, tf
 from deadtime.systems import System, as_controller, as_matrix
 
-P1, P2 = QuadrupleTank((0.8, 0.7)), QuadrupleTank((0.45, 0.35))
 SETPOINTS = [Step(0, 100, 0.15), Step(1, 2600, 0.15)]
 DISTURBANCES = [Step(0, 1300, 0.25), Step(1, 3800, 0.25)]
 _CROSSED = np.eye(2)[::-1]
@@ -26,7 +27,7 @@ _CROSSED = np.eye(2)[::-1]
 # A shared denominator is p, q or T_F. A PI controller has Kpij and Kiij, a lag Kij and Tij.
 _EQUATIONS = {
     int(figure.source.strip("()")): figure.case
-    for figure in values_in("navratil_2019")
+    for figure in all_values("navratil-2019")
     if re.fullmatch(r"\(\d+\)", figure.source)
 }
 
@@ -99,7 +100,7 @@ def _case(name: str) -> Case:
 
 CASES: dict[str, Callable[[], Case]] = {
     figure.case: partial(_case, figure.case)
-    for figure in values_in("navratil_2019")
+    for figure in all_values("navratil-2019")
     if figure.case.startswith("Fig.") and "fuzzy" not in figure.case
 }
 
@@ -124,11 +125,11 @@ def indices(run: Response) -> Values:
     }
 
 
-def _coefficients(M: System, form: str) -> Values:
+def _coefficients(form: str, design: Callable[[], System]) -> Values:
     """Our own matrix, under the names of the coefficients in one of the printed forms."""
-    found: dict[str, float] = {}
+    M, found = as_matrix(design()), dict[str, float]()
     for i, j in np.ndindex(2, 2):
-        g, ij = as_matrix(M)[i, j], f"{i + 1}{j + 1}"
+        g, ij = M[i, j], f"{i + 1}{j + 1}"
         if g.is_zero:
             continue
         if form == "PI":
@@ -207,13 +208,9 @@ _DESIGNS: dict[int, tuple[str, Callable[[], System]]] = {
 }
 
 
-def computed(name: str) -> Values:
-    if name in CASES:
-        return indices(CASES[name]().run(dt=1))
-    equation = next((number for number, case in _EQUATIONS.items() if case == name), None)
-    if equation == 101:
-        return {"s0": P2.zeros[-1]}
-    if equation in _DESIGNS:
-        form, design = _DESIGNS[equation]
-        return _coefficients(design(), form)
-    return {}
+VALUES: Computations = {
+    **{name: partial(lambda name: indices(_case(name).run(dt=1)), name) for name in CASES},
+    **{_EQUATIONS[number]: partial(_coefficients, *entry) for number, entry in _DESIGNS.items()},
+    _EQUATIONS[101]: lambda: {"s0": P2.zeros[-1]},
+    **navratil_2019_tank.VALUES,
+}

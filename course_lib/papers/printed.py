@@ -35,22 +35,21 @@ class PrintedValue:
         return abs(computed - value) <= max(0.03 * abs(value), floor)
 
 
-def data_files(paper: str) -> list[str]:
-    """The stems of a paper's CSV files. The module of the same name computes a file's figures."""
-    if paper not in PAPERS:
-        raise ValueError(f"There is no paper {paper!r}. The papers are {', '.join(PAPERS)}.")
-    names = sorted(entry.name for entry in files(__package__).iterdir())
-    return [n[:-4] for n in names if n.startswith(paper.replace("-", "_")) and n.endswith(".csv")]
-
-
-def _rows(stem: str) -> list[dict[str, str]]:
-    text = files(__package__).joinpath(f"{stem}.csv").read_text(encoding="utf-8")
+def _rows(name: str) -> list[dict[str, str]]:
+    text = files(__package__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines()))
 
 
+def stem(paper: str) -> str:
+    """The name of a paper's CSV file, and of the module that computes its figures."""
+    if paper not in PAPERS:
+        raise ValueError(f"There is no paper {paper!r}. The papers are {', '.join(PAPERS)}.")
+    return paper.replace("-", "_")
+
+
 @cache
-def values_in(part: str) -> tuple[PrintedValue, ...]:
-    return tuple(PrintedValue(**row) for row in _rows(part))
+def all_values(paper: str) -> tuple[PrintedValue, ...]:
+    return tuple(PrintedValue(**row) for row in _rows(stem(paper)))
 
 
 @cache
@@ -64,10 +63,6 @@ def case_named(paper: str, name: str) -> str:
         if name in (label, label.partition(":")[0]):
             return case
     return name
-
-
-def all_values(paper: str) -> list[PrintedValue]:
-    return [figure for part in data_files(paper) for figure in values_in(part)]
 
 
 def values_of(paper: str, case: str) -> list[PrintedValue]:

@@ -8,7 +8,8 @@ import pytest
 import course_lib as cl
 from course_lib.papers import navratil_2019 as paper
 from course_lib.papers.cases import by_loop
-from course_lib.papers.printed import labels, values_in, values_of
+from course_lib.papers.navratil_2019_tank import VALUES as TANK_VALUES
+from course_lib.papers.printed import all_values, labels, values_of
 
 NAMES = {int(name[5:7]): name for name in paper.CASES}
 
@@ -52,7 +53,7 @@ def test_the_printed_peaks_of_figure_40_are_its_inverse_responses():
 
 def test_the_centralized_designs_give_all_52_printed_coefficients():
     errors = [
-        paper.computed(name)[quantity] / value - 1
+        paper.VALUES[name]()[quantity] / value - 1
         for name in ("R (85)", "R (86)", "R (99)", "R (100)")
         for quantity, value in cl.papers.printed("navratil-2019", name).items()
     ]
@@ -75,7 +76,7 @@ def test_runs_with_the_same_peaks_print_different_ones(pair):
 
 def test_every_row_is_labelled_in_words_and_answers_to_its_label():
     words = labels("navratil-2019")
-    assert set(words) == {figure.case for figure in values_in("navratil_2019")}
+    assert set(words) == {figure.case for figure in all_values("navratil-2019")} - set(TANK_VALUES)
     assert len(set(words.values())) == len(words)
     for name, label in words.items():
         assert not re.search(r"\(\d+\)", label)

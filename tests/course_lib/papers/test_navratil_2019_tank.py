@@ -3,16 +3,15 @@
 import pytest
 
 from course_lib.papers.cases import computed
-from course_lib.papers.printed import values_in
+from course_lib.papers.navratil_2019_tank import VALUES
+from course_lib.papers.printed import values_of
 
-CASES = dict.fromkeys(figure.case for figure in values_in("navratil_2019_tank"))
 
-
-@pytest.mark.parametrize("case", [name for name in CASES if name != "P2 desired model"])
+@pytest.mark.parametrize("case", [name for name in VALUES if name != "P2 desired model"])
 def test_the_printed_figures_are_reproduced(case):
     ours = computed("navratil-2019", case)
-    for figure in values_in("navratil_2019_tank"):
-        if figure.case == case and not figure.note:
+    for figure in values_of("navratil-2019", case):
+        if not figure.note:
             half_digit = 0.5 * 10.0 ** -len(figure.printed.partition(".")[2])
             expected = pytest.approx(float(figure.printed), rel=1e-3, abs=half_digit)
             assert ours[figure.quantity] == expected, figure
