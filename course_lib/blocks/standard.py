@@ -89,11 +89,8 @@ def remarks(wanted: System, nearest: StandardBlock, final: StandardBlock) -> str
             f"{nearest.element}, with an error of {100 * nearest.error:.2g} %."
         )
     for name in ("integral_time", "derivative_time", "lead", "lag", "dead_time"):
-        old, new, words = (
-            getattr(nearest, name) or 0,
-            getattr(final, name) or 0,
-            name.replace("_", " "),
-        )
+        old, new = getattr(nearest, name) or 0, getattr(final, name) or 0
+        words = name.replace("_", " ")
         if not math.isclose(old, new, rel_tol=1e-6):
             notes.append(f"For the scan, its {words} of {old:.4g} has become {new:.4g}.")
         if new < 0:

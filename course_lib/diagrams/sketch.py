@@ -83,7 +83,7 @@ class Sketch(Picture):
         if isinstance(last, Node):
             points[-1] = last.edge(points[-2])
         for start, end in pairwise(points):
-            self._stretch(start, end, head=end is points[-1])
+            self._stretch(start, end, arrow="->" if end is points[-1] else "")
         if tap:
             self._parts.append(lambda dsp: dsp.Dot(radius=0.06 + self._weight / 50).at(points[0]))
         if name:
@@ -133,8 +133,8 @@ class Sketch(Picture):
         self._parts.append(element)
         self._extent += [(x - 0.3, y - 0.3), (x + 0.3, y + 0.3)]
 
-    def _stretch(self, start: Point, end: Point, head: bool) -> None:
-        look = {"arrow": "->" * head, "arrowwidth": 0.16 + self._weight / 20, "arrowlength": 0.36}
+    def _stretch(self, start: Point, end: Point, arrow: str) -> None:
+        look = {"arrow": arrow, "arrowwidth": 0.16 + self._weight / 20, "arrowlength": 0.36}
         self._parts.append(lambda dsp: dsp.Line(**look).at(start).to(end).linewidth(self._weight))
 
     def _fill(self, figure: Figure) -> None:

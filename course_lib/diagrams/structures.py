@@ -19,7 +19,7 @@ def inverted_matrix(*, extra: bool = True) -> Sketch:
     sketch = Sketch(
         "Inverted decoupling in matrix form. The controllers C give c. The direct matrix Dd is "
         "driven by c plus its own output fed back through Do. That output goes "
-        f"{'through N ' * extra}to the plant G.",
+        f"{'through N ' if extra else ''}to the plant G.",
         vectors=True,
     )
     error, controller = _error(sketch), sketch.block(4.4, 0, "C", CONTROLLER)
@@ -175,7 +175,8 @@ def smith_inverted(*, filtered: bool = True) -> Sketch:
     sketch = Sketch(
         "A Smith predictor with inverted decoupling. The controller is Cd, with u fed back through "
         "Co. It is fed the output of the fast model Go plus the difference between the outputs of "
-        f"the plant G and its model Gn{', which passes through the filter F' * filtered}.",
+        "the plant G and its model Gn"
+        + (", which passes through the filter F." if filtered else "."),
         vectors=True,
     )
     error = _error(sketch)

@@ -73,8 +73,9 @@ def inverted(configuration: str = "1-2", *, extra: bool = False) -> Sketch:
         else "c1 drives u2 through dd21 and c2 drives u1 through dd12. u1 is fed back through "
         "do11 and added to c1; u2 is fed back through do22 and added to c2."
     )
-    added = " The extra elements n1 and n2 stand between the decoupler and the plant."
-    sketch = Sketch(f"Inverted decoupling, configuration {configuration}. {wiring}{added * extra}")
+    if extra:
+        wiring += " The extra elements n1 and n2 stand between the decoupler and the plant."
+    sketch = Sketch(f"Inverted decoupling, configuration {configuration}. {wiring}")
     plant = _plant(sketch, 18 if extra else 15.4)
     for i, other, side in _LOOPS:
         y = side * (_ROW if straight else 1.4)

@@ -102,10 +102,8 @@ def pairing(G: SystemLike) -> Pairing:
     except DesignError:
         reasons = [f"The RGA favours {by_rga}. The plant has no RNGA to weigh against it."]
     else:
-        by_rnga, conditions = (
-            _best_configuration(rnga),
-            (conditions[0], float(np.linalg.cond(normalized))),
-        )
+        by_rnga = _best_configuration(rnga)
+        conditions = conditions[0], float(np.linalg.cond(normalized))
         follow_rnga, reasons = _choose_array(by_rga, by_rnga, *conditions)
         guide = rnga if follow_rnga else rga
     if conditions[0] >= ILL_CONDITIONED:

@@ -76,9 +76,8 @@ def _axis(
 
 
 def _overridden(low: float, high: float, given: Bounds) -> Range:
-    return float(low if given[0] is None else given[0]), float(
-        high if given[1] is None else given[1]
-    )
+    first, last = given
+    return float(low if first is None else first), float(high if last is None else last)
 
 
 def _rounded(low: float, high: float, usual: Range | None, least_step: float) -> Range:

@@ -153,10 +153,8 @@ class Search:
 
     def _learn(self, old: Point, new: Point, multipliers: Array) -> None:
         """The BFGS update. The curvature along a step falls by stages, and so stays positive."""
-        step, change = (
-            self._way(old.x, new.x),
-            multipliers @ (self._slopes(new) - self._slopes(old)),
-        )
+        step = self._way(old.x, new.x)
+        change = multipliers @ (self._slopes(new) - self._slopes(old))
         expected = self._hessian @ step
         if step @ change <= 0.2 * (known := step @ expected + 1e-100):
             change = 0.2 * expected

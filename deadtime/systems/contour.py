@@ -107,10 +107,8 @@ class AnalyticFunction:
             lengths = points[at + 1] - points[at]
             new = (points[at, None] + lengths[:, None] * np.array([0.25, 0.5, 0.75])).ravel()
             before = np.repeat(at + 1, 3)
-            points, values = (
-                np.insert(points, before, new),
-                np.insert(values, before, self._log(new)),
-            )
+            points = np.insert(points, before, new)
+            values = np.insert(values, before, self._log(new))
         raise UnresolvedError("A root lies too close to the imaginary axis to tell on which side.")
 
     def count(self, box: Box) -> int:

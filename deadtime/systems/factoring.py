@@ -58,10 +58,8 @@ def _candidates(
     # Rounding has hidden the relative degree. Of all the zeros, the fastest are then false.
     pencil = np.block([[A, b[:, None]], [c, direct]])
     zeros = eigvals(pencil, np.diag([1.0] * len(A) + [0]))
-    zeros, poles = (
-        sorted(zeros[np.isfinite(zeros)], key=lambda z: abs(z - origin)),
-        eigenvalues(A, A, origin),
-    )
+    zeros = sorted(zeros[np.isfinite(zeros)], key=lambda z: abs(z - origin))
+    poles = eigenvalues(A, A, origin)
     x = origin + (0.3 + 1j) * np.median([abs(p - origin) for p in poles if p and p != origin] or 1)
     value = c @ np.linalg.solve(x * np.eye(len(A)) - A, b) + direct
     for count in range(len(zeros) + 1):

@@ -88,10 +88,8 @@ class TransferMatrix(formatting.Formula, System):
     ) -> None:
         if not isinstance(rows, list | tuple | System) and isinstance(rows, ControlSystem):
             rows = as_matrix(rows)
-            inputs, outputs = (
-                rows.inputs if inputs is None else inputs,
-                rows.outputs if outputs is None else outputs,
-            )
+            inputs = rows.inputs if inputs is None else inputs
+            outputs = rows.outputs if outputs is None else outputs
         self.rows: tuple[tuple[Element, ...], ...] = _checked_rows(rows)
         self.outputs: tuple[str, ...] = _names(outputs, "y", self.shape[0], "outputs")
         self.inputs: tuple[str, ...] = _names(inputs, "u", self.shape[1], "inputs")
