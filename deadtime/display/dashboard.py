@@ -39,8 +39,7 @@ class Dashboard:
         draw: Callable[[Mapping[str, object]], Frame],
     ) -> None:
         self._controls, self._draw = controls, draw
-        self._state = threading.Lock()
-        self._busy = self._stale = False
+        self._drawing, self._is_stale = threading.Lock(), False
         self.inputs = {name: _input(controls[name], labels[name]) for name in controls}
         self.preset_buttons = {name: self._button(name, at) for name, at in presets.items()}
         self.reset_button = self._button("Reset", [control.start for control in controls.values()])
@@ -85,31 +84,25 @@ class Dashboard:
         return button
 
     def _move_to(self, places: Sequence[int]) -> None:
-        with self._state:
-            was_busy, self._busy = self._busy, True  # one redraw, not one for each control
+        was_idle = self._drawing.acquire(blocking=False)  # one redraw, not one for each control
         for widget, place in zip(self.inputs.values(), places, strict=True):
             widget.index = place
-        if not was_busy:
-            self._redraw_until_current()
+        if was_idle:
+            self._drawing.release()
+        self._redraw_until_current()
 
     def _request(self, _: object) -> None:
-        with self._state:
-            was_busy, self._busy, self._stale = self._busy, True, True
-        if not was_busy:
-            self._redraw_until_current()
+        self._is_stale = True
+        self._redraw_until_current()
 
     def _redraw_until_current(self) -> None:
-        try:
-            while self._take_request():
+        """A redraw that is under way looks for a newer request when it ends."""
+        while self._is_stale and self._drawing.acquire(blocking=False):
+            try:
+                self._is_stale = False
                 self._redraw()
-        except BaseException:  # an interrupted kernel must not leave the controls dead
-            self._busy = False
-            raise
-
-    def _take_request(self) -> bool:
-        with self._state:
-            self._busy, self._stale = self._stale, False
-            return self._busy
+            finally:  # an interrupted kernel must not leave the controls dead
+                self._drawing.release()
 
     def _redraw(self) -> None:
         values = {name: self._controls[name].values[w.index] for name, w in self.inputs.items()}
