@@ -1,5 +1,6 @@
 """What is asked of each loop, sorted out of the keywords of `centralized_inverted`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from course_lib.decoupling.structure import optional_numbers, per_loop
@@ -53,7 +54,7 @@ def specifications(
 
 
 def _specification(
-    i: int, target: dict[str, object], lam: float | None, zero: float | None
+    i: int, target: Mapping[str, object], lam: float | None, zero: float | None
 ) -> Specification:
     name = "l" + subscript(i + 1)
     if len(target) > 1:

@@ -80,7 +80,8 @@ def optional_numbers(given: OneOrEach[float | None], n: int, what: str) -> list[
 
 def row_gains(G: TransferMatrix) -> Array:
     """The steady-state gains, after the integrators that each row has at most are taken out."""
-    orders, gains = np.moveaxis([[low_frequency_term(g) for g in row] for row in G.rows], 2, 0)
+    terms = np.array([[low_frequency_term(g) for g in row] for row in G.rows])
+    orders, gains = terms[..., 0], terms[..., 1]
     lowest = np.where(gains != 0, orders, np.inf).min(axis=1, keepdims=True)
     return np.where(orders == lowest, gains, 0.0)
 
