@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deadtime.display.marks import Bounds, Floats, PanelContent
+from deadtime.display.marks import Bounds, Floats
+from deadtime.display.panel import Panel
 
 Range = tuple[float, float]
 
@@ -27,7 +28,7 @@ def round_step(least: float) -> float:
     return next(m * decade for m in (1, 2, 5, 10) if m * decade >= least * (1 - 1e-9))
 
 
-def panel_limits(panel: PanelContent, aspect: float, usual: Limits | None = None) -> Limits:
+def panel_limits(panel: Panel, aspect: float, usual: Limits | None = None) -> Limits:
     """Choose limits for axes that are `aspect` times wider than high, near `usual` if given."""
     across = np.concatenate([np.empty(0), *(mark.x for mark in panel.marks)])
     if panel.categories:
@@ -47,7 +48,7 @@ def panel_limits(panel: PanelContent, aspect: float, usual: Limits | None = None
     return Limits(x, y)
 
 
-def _is_graph(panel: PanelContent) -> bool:
+def _is_graph(panel: Panel) -> bool:
     """Whether the panel shows functions of x, which then run from edge to edge."""
     curves = [mark.x for mark in panel.marks if mark.kind == "line" and mark.x.size > 1]
     return bool(curves) and not panel.equal and all(np.all(x[1:] >= x[:-1]) for x in curves)

@@ -15,8 +15,8 @@ from deadtime.display import style
 from deadtime.display.axis_limits import Limits, panel_limits
 from deadtime.display.background import add_axes, annotate
 from deadtime.display.layout import GAP, Cell, arrange
-from deadtime.display.marks import PanelContent
 from deadtime.display.painting import paint
+from deadtime.display.panel import Panel
 from deadtime.display.picture import DRAWING
 from deadtime.display.png import Pixels
 
@@ -30,9 +30,7 @@ class Canvas:
         self._tiles: dict[tuple[int, int], _Tile] = defaultdict(lambda: _Tile(scale))
         self._heights: dict[object, list[int]] = {}  # of the rows, as first drawn
 
-    def draw(
-        self, panels: Sequence[PanelContent | None], columns: int, height: int | None
-    ) -> Pixels:
+    def draw(self, panels: Sequence[Panel | None], columns: int, height: int | None) -> Pixels:
         """Draw the panels, and return rows of red, green, blue and opacity."""
         with DRAWING:
             grid = len(panels), columns, height
@@ -56,7 +54,7 @@ class _Tile:
         self._backgrounds: dict[tuple[Cell, Limits], object] = {}
         self._usual: tuple[object, Limits] | None = None
 
-    def draw(self, panel: PanelContent, cell: Cell) -> Pixels:
+    def draw(self, panel: Panel, cell: Cell) -> Pixels:
         self._resize(cell)
         limits = self._limits(panel, cell)
         if (self._axes.get_xlim(), self._axes.get_ylim()) != limits:
@@ -81,7 +79,7 @@ class _Tile:
             self._axes = add_axes(self._figure, cell)
             self._geometry = geometry
 
-    def _limits(self, panel: PanelContent, cell: Cell) -> Limits:
+    def _limits(self, panel: Panel, cell: Cell) -> Limits:
         """Stay near the first picture's limits, so a setting looks the same however reached."""
         subject = panel.xlabel, panel.ylabel, panel.logx, panel.logy
         if self._usual is None:
@@ -109,7 +107,7 @@ class _Tile:
 
 
 def fill_figure(
-    figure: Figure, panels: Sequence[PanelContent | None], columns: int, height: int | None
+    figure: Figure, panels: Sequence[Panel | None], columns: int, height: int | None
 ) -> None:
     """Draw the panels on one ordinary figure, for saving or for further work."""
     rows = arrange(panels, columns, height)

@@ -14,12 +14,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from deadtime.display import style
-from deadtime.display.marks import MarkStyle, PanelContent
+from deadtime.display.marks import MarkStyle
+from deadtime.display.panel import Panel
 
 HANDLE = 22  # the sample of a line in a legend
 LEGEND_ROW = 18
 TITLE_ROW = 22
-GAP = PanelContent()
+GAP = Panel(axes=False)
 
 
 class LegendEntry(NamedTuple):
@@ -53,12 +54,12 @@ class Cell(NamedTuple):
 
 
 class Placed(NamedTuple):
-    panel: PanelContent
+    panel: Panel
     cell: Cell
 
 
 def arrange(
-    panels: Sequence[PanelContent | None],
+    panels: Sequence[Panel | None],
     columns: int,
     height: int | None,
     totals: Sequence[int] = (),
@@ -77,7 +78,7 @@ def arrange(
 
 
 def _row(
-    panels: list[PanelContent], width: int, height: int | None, usual: int, total: int | None
+    panels: list[Panel], width: int, height: int | None, usual: int, total: int | None
 ) -> list[Placed]:
     if height is None:
         height = min(width - 76, 330) if any(panel.equal for panel in panels) else usual
@@ -109,7 +110,7 @@ def _row(
     return row
 
 
-def _legend(panel: PanelContent, width: int) -> tuple[LegendEntry, ...]:
+def _legend(panel: Panel, width: int) -> tuple[LegendEntry, ...]:
     """Flow the labelled marks into rows above the axes, where they can hide no curve."""
     marks = {mark.look.label: mark for mark in panel.marks if mark.look.label}
     lengths = [HANDLE + 5 + text_width(label, style.LABEL_SIZE) for label in marks]

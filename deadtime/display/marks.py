@@ -38,30 +38,6 @@ class Mark:
     behind: bool = False
 
 
-@dataclass(eq=False)
-class PanelContent:
-    """All that is needed to draw a `Panel`."""
-
-    xlabel: str = ""
-    ylabel: str = ""
-    title: str = ""
-    xlim: Bounds = (None, None)
-    ylim: Bounds = (None, None)
-    logx: bool = False
-    logy: bool = False
-    equal: bool = False
-    axes: bool = False
-    marks: list[Mark] = field(default_factory=list)
-    categories: tuple[str, ...] = ()
-    shares_legend: bool = False  # with the rest of its row, over which it is written once
-
-    def describe(self) -> str:
-        """Say in words what the panel holds."""
-        axes = " against ".join(filter(None, (self.ylabel, self.xlabel)))
-        labels = ", ".join(dict.fromkeys(m.look.label for m in self.marks if m.look.label))
-        return ", ".join(filter(None, (self.title, axes, labels and f"showing {labels}")))
-
-
 def coordinates(x: ArrayLike, y: ArrayLike | None) -> tuple[Floats, Floats]:
     """Two real arrays of one length, from x and y, or from complex x alone."""
     if y is None:

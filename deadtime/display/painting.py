@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from deadtime.display import style
 from deadtime.display.axis_limits import Limits, Range
-from deadtime.display.marks import Floats, Mark, MarkStyle, PanelContent
+from deadtime.display.marks import Floats, Mark, MarkStyle
+from deadtime.display.panel import Panel
 
 _STRIPS = 800  # more than the dots across any panel
 
 
-def paint(panel: PanelContent, limits: Limits) -> list[Artist]:
+def paint(panel: Panel, limits: Limits) -> list[Artist]:
     """The artists of a panel's marks, hindmost first."""
     groups = [mark for mark in panel.marks if mark.kind == "bars"]
     artists: list[Artist] = []
@@ -71,7 +72,7 @@ def decimated(x: Floats, y: Floats, ends: Range, log: bool) -> tuple[Floats, Flo
     return np.column_stack(across).ravel(), np.column_stack(kept).ravel()
 
 
-def _artist(mark: Mark, panel: PanelContent, limits: Limits) -> Artist:
+def _artist(mark: Mark, panel: Panel, limits: Limits) -> Artist:
     x, y, look = mark.x, mark.y, mark.look
     if mark.kind == "hline":
         return stroke(limits.x, [y[0], y[0]], look)

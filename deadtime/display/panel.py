@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deadtime.display import style as house
-from deadtime.display.marks import Bounds, Mark, MarkStyle, PanelContent, coordinates
+from deadtime.display.marks import Bounds, Mark, MarkStyle, coordinates
 from deadtime.display.style import PictureError
-from deadtime.display.view import View
 
 
-class Panel(PanelContent):
+class Panel:
     """One set of axes and what is drawn on it. A `View` shows one or more panels.
 
     Every method returns the panel, so calls can be chained. A mark with a `label` enters the
@@ -54,8 +53,12 @@ class Panel(PanelContent):
     ) -> None:
         if equal and (logx or logy):
             raise PictureError("equal=True needs two linear axes. Leave out logx and logy.")
-        limits = _bounds("xlim", xlim, logx), _bounds("ylim", ylim, logy)
-        super().__init__(xlabel, ylabel, title, *limits, logx, logy, equal, axes)
+        self.xlabel, self.ylabel, self.title = xlabel, ylabel, title
+        self.xlim, self.ylim = _bounds("xlim", xlim, logx), _bounds("ylim", ylim, logy)
+        self.logx, self.logy, self.equal, self.axes = logx, logy, equal, axes
+        self.marks: list[Mark] = []
+        self.categories: tuple[str, ...] = ()
+        self.shares_legend = False  # with the rest of its row, over which it is written once
 
     def line(
         self,
@@ -207,10 +210,18 @@ class Panel(PanelContent):
         look = MarkStyle(_color(loop, color, number), label, marker=hatch)
         return self._add(Mark("bars", look, *coordinates(np.arange(len(names)), heights)))
 
+    def describe(self) -> str:
+        """Say in words what the panel holds."""
+        axes = " against ".join(filter(None, (self.ylabel, self.xlabel)))
+        labels = ", ".join(dict.fromkeys(m.look.label for m in self.marks if m.look.label))
+        return ", ".join(filter(None, (self.title, axes, labels and f"showing {labels}")))
+
     def __repr__(self) -> str:
         return f"<Panel: {self.describe()}>"
 
     def _repr_mimebundle_(self, **_: object) -> tuple[dict[str, str], dict[str, object]]:
+        from deadtime.display.view import View
+
         return View(self)._repr_mimebundle_()
 
     def _add(self, mark: Mark) -> Self:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from deadtime.display.marks import PanelContent
 from deadtime.display.markup import Frame
+from deadtime.display.panel import Panel
 from deadtime.display.picture import Picture
 from deadtime.display.png import compact_png
 from deadtime.display.style import STILL_SCALE, PictureError
@@ -47,7 +47,7 @@ class View(Picture):
 
     def __init__(
         self,
-        panels: PanelContent | Iterable[PanelContent | None] = (),
+        panels: Panel | Iterable[Panel | None] = (),
         *,
         columns: int | None = None,
         indices: Indices | None = None,
@@ -55,9 +55,9 @@ class View(Picture):
         alt: str | None = None,
         height: int | None = None,
     ) -> None:
-        self.panels = [panels] if isinstance(panels, PanelContent) else list(panels)
+        self.panels = [panels] if isinstance(panels, Panel) else list(panels)
         for panel in self.panels:
-            if not isinstance(panel, PanelContent | None):
+            if not isinstance(panel, Panel | None):
                 raise PictureError(
                     f"A View takes a flat list of Panels, not a {type(panel).__name__}. "
                     "Set the shape of the grid with columns=."
