@@ -10,6 +10,7 @@ from deadtime.analysis.linearized_law import LinearizedLaw, as_linear
 from deadtime.analysis.sampled import is_stable_sampled
 from deadtime.analysis.scales import scales_of
 from deadtime.simulation.control_law import Law
+from deadtime.systems.contour import CIRCLE
 from deadtime.systems.controller import Controller, closed_loop
 from deadtime.systems.delay_ratio import DelayRatio, terms_of
 from deadtime.systems.polynomials import distinct, multiplicity
@@ -22,7 +23,6 @@ from deadtime.systems.transfer_matrix import TransferMatrix, diagonal, elements
 from deadtime.systems.validation import DesignError
 
 _MOST_HIDDEN = 64  # roots tried for cancellation; more than that means an endless chain
-_TURN = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
 def is_stable(system: SystemLike, controller: SystemLike | Law | None = None) -> bool:
@@ -109,7 +109,7 @@ def _spare_poles(G: System) -> int:
         radius = 0.2 * min(gaps + [1 / term.delay for term in terms if term.delay], default=1)
         order = max(multiplicity(pole, term.den_roots) for term in terms)
         copies = int(np.count_nonzero(abs(in_model - pole) < radius))
-        spare += max(0, copies - _hankel_rank(G.values(pole + radius * _TURN), order))
+        spare += max(0, copies - _hankel_rank(G.values(pole + radius * CIRCLE), order))
     return spare
 
 
@@ -117,7 +117,7 @@ def _hankel_rank(values: ComplexArray, order: int) -> int:
     """How many states a pole of this order needs, from a system's values on a circle round it."""
     for axis in (1, 2) * 4:  # so that the units do not matter
         values = values / np.maximum(abs(values).max(axis=(0, axis), keepdims=True), 1e-300)
-    series = np.tensordot(_TURN ** np.arange(1, 2 * order)[:, None] / len(_TURN), values, 1)
+    series = np.tensordot(CIRCLE ** np.arange(1, 2 * order)[:, None] / len(CIRCLE), values, 1)
     hankel = np.block([[series[i + j] for j in range(order)] for i in range(order)])
     return int(np.linalg.matrix_rank(hankel, tol=1e-13))
 
@@ -152,7 +152,7 @@ def _is_pole(system: System, model: StateSpace, root: complex) -> bool:
     rates = rates[rates > 1e-7 * rates.max(initial=0)]
     # A stable pole near the root may lie inside the first circles, but not inside them all.
     for radius in (rates.min() if rates.size else 1.0) * np.array([1e-1, 1e-2, 1e-3, 1e-4]):
-        values = system.values(root + radius * _TURN)
+        values = system.values(root + radius * CIRCLE)
         negative_powers = np.abs(np.fft.ifft(values, axis=0)[1:9])
         size = np.abs(values).max(axis=0)
         # An element that is zero but for rounding is judged beside its row and its column.

@@ -18,6 +18,7 @@ from deadtime.systems import (
     finite,
     signal_names,
 )
+from deadtime.systems.python_control import custom_names
 
 TICK = 2.0**-100  # the clock's rate: so slow that time counts for nothing in any tolerance
 
@@ -55,8 +56,8 @@ class ControlPlant(NonlinearPlant):
         self._u = _vector(point[1], system.ninputs, "inputs")
         rates, self._y = np.split(self._equations(0, self._x, self._u), [system.nstates])
         self.at_rest, self._linear = (self._y, self._u), system.linearize(self._x, self._u)
-        self.inputs = _names(system.input_labels, "u", len(self._u))
-        self.outputs = _names(system.output_labels, "y", len(self._y))
+        self.inputs = custom_names(system.input_labels, "u") or signal_names("u", len(self._u))
+        self.outputs = custom_names(system.output_labels, "y") or signal_names("y", len(self._y))
         if operating_point is None and abs(rates).max(initial=0) > 1e-9:
             warnings.warn(
                 "This plant is not at rest with all its states and inputs at 0, so it moves by "
@@ -117,9 +118,3 @@ def _vector(values: ArrayLike, count: int, what: str) -> Array:
     if np.ndim(values) and len(numbers) != count:
         raise ValueError(f"The plant has {count} {what}, and the operating point {len(numbers)}.")
     return np.resize(numbers, count)
-
-
-def _names(labels: list[str], letter: str, count: int) -> tuple[str, ...]:
-    """python-control's own u[0], u[1], ... are no names."""
-    is_named = any(label != f"{letter}[{k}]" for k, label in enumerate(labels))
-    return tuple(labels) if is_named else signal_names(letter, count)

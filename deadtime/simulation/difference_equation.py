@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from deadtime.simulation.step_map import phi_functions, place
+from deadtime.simulation.step_map import in_steps, phi_functions
 from deadtime.simulation.step_size import MOST_SAMPLES
 from deadtime.systems import Array, StateSpace, reachable
 
@@ -18,7 +18,7 @@ class DifferenceEquation:
 
     def __init__(self, model: StateSpace, h: float) -> None:
         (p, m), n, count = model.shape, len(model.A), len(model.delays)
-        lag, fraction = place(model.delays, h)
+        lag, fraction = in_steps(model.delays, h)
         if lag.max(initial=0) > MOST_SAMPLES / (n + count + 1):
             raise ValueError(
                 f"The dead time of {model.delays.max():g} is {lag.max():,} samples, too many to "

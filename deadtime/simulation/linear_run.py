@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from deadtime.simulation.divergence import OVERFLOW
 from deadtime.simulation.jumps import Jumps
-from deadtime.simulation.step_map import FIRST_HALF, NODES, StepMap, partial_step, place
+from deadtime.simulation.step_map import FIRST_HALF, NODES, StepMap, in_steps, partial_step
 from deadtime.systems import Array, StateSpace
 
 
@@ -54,7 +54,7 @@ def run_linear(
 
 def _correct_middles(middles: Array, step: StepMap, jumps: Jumps, h: float) -> None:
     """A step takes a jump within it for a polynomial. That is right at its end, but not halfway."""
-    k, fraction = place(jumps.time, h)
+    k, fraction = in_steps(jumps.time, h)
     lacking = partial_step(np.minimum(2 * fraction, 1)) - partial_step(fraction) @ FIRST_HALF.T
     for middle, gains in zip(middles.T, step.to_middle, strict=True):
         amounts = np.einsum("jq,jq->j", gains.take(jumps.channel, axis=0), lacking) * jumps.size
@@ -118,7 +118,7 @@ def _forced(rows: Array, batches: int, forcing: Array, jumps: Jumps, h: float) -
     from scipy.sparse import csr_array
 
     (batch, inputs, _, width), chunk = forcing.shape, len(rows)
-    step, fraction = place(jumps.time, h)
+    step, fraction = in_steps(jumps.time, h)
     row, position = np.divmod(step, batch)
     weights = jumps.size[:, None] * np.column_stack([partial_step(fraction), np.ones(len(row))])
     kinds = (position * inputs + jumps.channel)[:, None] * (NODES + 1) + np.arange(NODES + 1)

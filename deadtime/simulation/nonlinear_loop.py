@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from deadtime.simulation.events import Manual, Override
 from deadtime.simulation.scenario import Scenario
-from deadtime.simulation.step_map import NODES, partial_step, place
+from deadtime.simulation.step_map import NODES, in_steps, partial_step
 from deadtime.simulation.valves import Valve, connect_valves
 from deadtime.systems import UNLIMITED, Array, Controller, Diagram, has_dynamics, reachable
 
@@ -86,13 +86,13 @@ class NonlinearLoop:
         scenario = blocks.D21[:, : self.known - self.sampled]
         others = blocks.D21[:, self.known + self.m : -self.m]
         moving = np.hstack([blocks.C2, scenario, others]).any(axis=1)
-        moving |= place(self.model.delays, period)[1] > 0
+        moving |= in_steps(self.model.delays, period)[1] > 0
         return np.asarray(~reachable(blocks.D22)[:, moving].any(axis=1))
 
     def driving(self, h: float, steps: int) -> Array:
         """The scenario's inputs at the nodes of every step."""
         time, channel, size = self._jumps
-        step, fraction = place(time, h)
+        step, fraction = in_steps(time, h)
         step = np.minimum(step, steps + 1)
         changes = np.zeros((steps + 3, self.known - self.sampled, 1))
         np.add.at(changes, (step + 1, channel), size[:, None])

@@ -18,8 +18,8 @@ from deadtime.simulation.step_map import (
     WEIGHTS,
     StepMap,
     basis,
+    in_steps,
     partial_step,
-    place,
 )
 from deadtime.simulation.valves import ValveStates
 from deadtime.systems import Array
@@ -154,7 +154,7 @@ class Stepper:
         rows = self._table[self._lead :, : len(self._matrix)]
         remembered = np.flatnonzero(loop.sampled_channels()[self._step.channels])
         memory = self._step.states + NODES * remembered[:, None] + np.arange(NODES)
-        switches = set(place(loop.switches, self._h)[0])
+        switches = set(in_steps(loop.switches, self._h)[0])
         given, unknown = self._given, np.zeros(loop.unknown * NODES)
         for k, row in enumerate(rows):
             flat[k * width :].take(where, None, given, "clip")
@@ -235,7 +235,7 @@ class Stepper:
     def _switch(self, k: int, row: Array, last: Array) -> Array:
         """`_solve` for a step in which the mode changes: each acts for its own part of the step."""
         loop, given, modes = self._loop, self._given, [self._mode]
-        step, fractions = place(loop.switches, self._h)
+        step, fractions = in_steps(loop.switches, self._h)
         before = self._table[self._lead + k - 1, self._read][: loop.limited * NODES]
         applied = (before + last[: len(before)]).reshape(-1, NODES) @ AT_END
         for time, fraction in zip(loop.switches[step == k], fractions[step == k], strict=True):
@@ -289,9 +289,9 @@ class Stepper:
         # Read from its own polynomial, an input at a limit is exactly at that limit.
         signals[p:ports] = (nodes[:, p:] @ AT_START).T
         marks = np.concatenate([loop.model.delays, loop.scenario.steps.time, loop.switches])
-        if place(marks, self._h)[1].any():
+        if in_steps(marks, self._h)[1].any():
             # A new sample, or new noise, is a jump at the very start of its step.
-            renewed = place(loop.scenario.noise.times, self._h)[0]
+            renewed = in_steps(loop.scenario.noise.times, self._h)[0]
             renewed = np.arange(0, len(rows), self.every) if self.every else renewed
             for i in np.flatnonzero(loop.model.D[:ports].any(axis=1)):
                 _calm_jumps(signals[i], nodes[:, i], renewed)

@@ -34,7 +34,7 @@ def basis(fraction: Array) -> Array:
 FIRST_HALF = basis(POINTS / 2)  # from a step's nodes to those of its first half
 
 
-def place(times: Array, h: float) -> tuple[NDArray[np.int64], Array]:
+def in_steps(times: Array, h: float) -> tuple[NDArray[np.int64], Array]:
     """Times as whole steps and a fraction of a step."""
     steps = np.minimum(times / h, 2.0**60)
     whole = np.floor(steps + ON_GRID)
@@ -98,7 +98,7 @@ class StepMap:
             self.to_middle = driven[:, :m]
         open_loop = _without_delays(model, distinct, h, instants)
 
-        lag, fraction = place(model.delays, h)
+        lag, fraction = in_steps(model.delays, h)
         lag = np.minimum(lag, longest)  # a delay past the end of the run delivers nothing
         # A delayed step is the end of one earlier step, and then the start of the next.
         start = _overlap(fraction, np.ones(count), fraction)

@@ -19,7 +19,7 @@ from deadtime.systems.state_space import Array, ComplexArray
 MAX_SAMPLES = 2_000_000  # along one path
 MAX_ROOTS = 400  # listed without a limit
 _MAX_CHANGE = 0.8  # of log f between neighbouring samples
-_CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
 class UnresolvedError(ValueError):
@@ -142,13 +142,13 @@ class AnalyticFunction:
 
     def inside_circle(self, centre: complex, radius: float) -> tuple[int, complex] | None:
         """Zeros less poles inside a circle and their summed offsets; None if one is on the rim."""
-        values = self._log(centre + radius * np.append(_CIRCLE, _CIRCLE[0]))
+        values = self._log(centre + radius * np.append(CIRCLE, CIRCLE[0]))
         steps = _steps(values)
         if not np.all(np.abs(steps - steps.mean()) < _MAX_CHANGE):
             return None
         # Less its steady turning, log f is periodic; one Fourier coefficient is the zeros' sum.
         periodic = np.cumsum(steps - steps.mean())
-        offsets = -radius * np.mean(periodic * np.roll(_CIRCLE, -1))
+        offsets = -radius * np.mean(periodic * np.roll(CIRCLE, -1))
         return round(steps.imag.sum() / (2 * np.pi)), complex(offsets)
 
     def _log(self, points: ComplexArray) -> ComplexArray:

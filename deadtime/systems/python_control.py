@@ -57,7 +57,7 @@ def from_control(system: ControlSystem, delay: ArrayLike = 0) -> TransferFunctio
         for i in range(p)
     ]
     G = TransferMatrix(
-        rows, _custom_names(model.input_labels, "u"), _custom_names(model.output_labels, "y")
+        rows, custom_names(model.input_labels, "u"), custom_names(model.output_labels, "y")
     )
     result: TransferFunction | TransferMatrix = G
     if (p, m) == (1, 1):
@@ -134,11 +134,11 @@ def _element(model: Any, i: int, j: int) -> TransferFunction:
     return g
 
 
-def _custom_names(labels: list[str], letter: str) -> list[str] | None:
+def custom_names(labels: list[str], letter: str) -> tuple[str, ...] | None:
     """python-control's own u[0], u[1], ... are no names."""
     if all(re.fullmatch(rf"{letter}\[\d+\]", name) for name in labels):
         return None
-    return [name.replace(_FULL_STOP, ".") for name in labels]
+    return tuple(name.replace(_FULL_STOP, ".") for name in labels)
 
 
 def control_names(system: System) -> dict[str, list[str]]:

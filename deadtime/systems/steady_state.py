@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deadtime.systems.contour import CIRCLE
 from deadtime.systems.state_space import Array, ComplexArray
 
 
@@ -17,12 +18,11 @@ def limit_at_zero(values_at: Callable[[ArrayLike], ComplexArray], rate: float) -
     circle shrinks; those of a slow pole vanish once it is outside. Rounding noise shows as
     negative powers too, but unlike a pole it is uneven round the circle.
     """
-    points, shape = 32, values_at([1j * rate]).shape[1:]
-    turn = np.exp(2j * np.pi * (np.arange(points) + 0.5) / points)
-    powers = turn ** np.arange(points // 2)[:, None] / points
+    points, shape = len(CIRCLE), values_at([1j * rate]).shape[1:]
+    powers = CIRCLE ** np.arange(points // 2)[:, None] / points
     limit, otherwise = np.full(shape, np.nan), np.zeros(shape)
     for radius in rate * 10.0 ** -np.arange(1, 12):
-        values = values_at(radius * turn)
+        values = values_at(radius * CIRCLE)
         series = np.tensordot(powers, values, 1).real  # the constant, then 1/s, 1/s², ...
         size = abs(values).max(axis=0)
         # An element that is zero but for rounding is judged beside its row and its column.
