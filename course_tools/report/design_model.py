@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from course_lib.blocks.table import Settings
 from course_lib.blocks.tags import Spans, span_of
@@ -38,14 +37,14 @@ JITTER_OF_STEP = 0.2  # the same, if a test's step is 5 % of span
 class Model:
     """`G` is the model to design on, and `changes` says how it differs from its `source`.
 
-    A design must also hold on each `plausible` model. `is_known` says which inputs have no
-    undetermined effect. `Gv` has the measured disturbances' established effects. `fit` has the
-    recordings, which a saved model lacks. `spans` and `scan` are those of `settings`.
+    A design must also hold on each `plausible` model. `errors` are the gains' standard errors,
+    infinite where undetermined. `Gv` has the measured disturbances' established effects. `fit` has
+    the recordings, which a saved model lacks. `spans` and `scan` are those of `settings`.
     """
 
     source: PlantModel
     G: TransferMatrix
-    is_known: NDArray[np.bool_]
+    errors: Array
     Gv: TransferMatrix | None
     fit: Identification | None
     changes: tuple[str, ...] = ()
@@ -63,7 +62,7 @@ class Model:
 
     @property
     def is_complete(self) -> bool:
-        return bool(self.is_known.all())
+        return bool(np.isfinite(self.errors).all())
 
     @property
     def spacing(self) -> float:
@@ -73,6 +72,10 @@ class Model:
     @property
     def moves(self) -> Array:
         return np.array([self.move(name) for name in self.G.inputs])
+
+    @property
+    def upsets(self) -> Array:
+        return np.array([self.move(name) for name in (self.Gv.inputs if self.Gv else ())])
 
     def move(self, name: str) -> float:
         """How far an input or a disturbance moved in the test, or else 1."""
@@ -89,11 +92,19 @@ class Model:
 
         return np.array(list(map(limit, self.G.inputs)))
 
-    def settings(self, K: System, feedforward: TransferMatrix | None = None) -> Settings:
-        # `settings` adds the half scan itself.
-        plant = as_model(self.G.with_rows(self.G * exp(self.scan / 2 * s)))
+    @cached_property
+    def named_plant(self) -> TransferMatrix | Identification:
+        """The plant with its signals' units, and without the half scan that `settings` adds."""
+        G = self.G.with_rows(self.G * exp(self.scan / 2 * s))
+        if self.fit:
+            return replace(self.fit, G=G)
+        plant = as_model(G)
         plant.units = self.source.units
-        return settings(K, plant, feedforward=feedforward, spans=self.spans, scan=self.scan or None)
+        return plant
+
+    def settings(self, K: System, feedforward: TransferMatrix | None = None) -> Settings:
+        plant, scan = self.named_plant, self.scan or None
+        return settings(K, plant, feedforward=feedforward, spans=self.spans, scan=scan)
 
     @cached_property
     def time_scale(self) -> float:
@@ -122,10 +133,12 @@ class Model:
             g = two_point_fit(g)
         return dc_gain(g), float(-1 / g.poles[0].real), g.delay
 
+    pace, outline = property(lambda self: self.time_scale), fopdt  # their names in release 0.1.0
+
     def with_inputs(self, kept: Sequence[int]) -> "Model":
         kept = list(kept)
         G, *plausible = (G[:, kept] for G in self.plants)
-        return replace(self, G=G, is_known=self.is_known[kept], plausible=tuple(plausible))
+        return replace(self, G=G, errors=self.errors[:, kept], plausible=tuple(plausible))
 
     def with_scan(self, scan: float) -> "Model":
         G, *plausible = (G.with_rows(G * exp(-scan / 2 * s)) for G in self.plants)
@@ -140,6 +153,11 @@ class Model:
         sizes = np.linalg.norm(steady_gains(self.G) * self.moves, axis=1)
         rows = np.diag(1 / np.where(sizes > 0, sizes, 1))
         return self.G.with_rows(rows * self.G * np.diag(self.moves))
+
+    def determinant_error(self) -> float:
+        """The standard error of det G(0) as a share of it, if the gains' errors are independent."""
+        gains = steady_gains(self.G)
+        return float(np.linalg.norm(np.linalg.inv(gains).T * np.where(gains, self.errors, 0)))
 
     def determinants(self) -> Array:
         """Each plausible model's det G(0), as a share of the model's own.
@@ -184,7 +202,7 @@ def model_of(plant: SystemLike | Identification, disturbance_model: SystemLike |
                 "unstable plant."
             )
     source = as_model(fit or G)
-    model = Model(source, G, np.full(G.shape[1], True), source.Gd, fit)
+    model = Model(source, G, np.zeros(G.shape), source.Gd, fit)
     model = _significant_part(model) if source.test else model
     if disturbance_model is None:
         return model
@@ -213,12 +231,15 @@ def _significant_part(model: Model) -> Model:
 
     G = significant(source, source.elements)
     Gv = source.Gd and significant(source.Gd, source.disturbance_elements)
-    is_known = np.all([[e.status != "undetermined" for e in row] for row in source.elements], 0)
+    errors = [
+        [np.inf if e.status == "undetermined" else e.gain_error if e.gain else 0 for e in row]
+        for row in source.elements
+    ]
     note = (
         f"These dead times are too short to measure, and are taken as 0: {', '.join(unmeasurable)}."
     )
     changes, plausible = (note,) if unmeasurable else (), (source, *source.plausible)
-    return replace(model, G=G, Gv=Gv, is_known=is_known, changes=changes, plausible=plausible)
+    return replace(model, G=G, Gv=Gv, errors=np.array(errors), changes=changes, plausible=plausible)
 
 
 def require_size(outputs: int, inputs: int) -> None:

@@ -41,7 +41,7 @@ class Feedforward:
 def feedforward(bench: Bench, Gv: TransferMatrix, trial: Trial, window: float) -> Feedforward:
     """For each disturbance, the simplest members that do about as well as any."""
     model, count = bench.model, Gv.shape[1]
-    sizes = [rounded(model.move(name)) or 1.0 for name in Gv.inputs]
+    sizes = [rounded(size) or 1.0 for size in model.upsets]
 
     def table(columns: dict[int, Column]) -> Settings:
         F = [[columns[j][i] if j in columns else 0 for j in range(count)] for i in range(model.n)]

@@ -197,7 +197,7 @@ def _inner_loop(found: Findings) -> str:
 def _scores(found: Findings) -> str:
     headings = ["Tuning", *(f"IAE of {name}" for name in found.model.G.outputs), "Interaction (%)"]
     legend, rows = "λ is each loop's time constant, and “least IAE” is the result of a search.", {}
-    for name, outcome in found.outcomes.items():
+    for name, outcome in found.nominal.items():
         row = [found.trials[name].tuning, *outcome.run.iae(), round(100 * outcome.interaction, 1)]
         rows[name + (" (recommended)" if name == found.structure else "")] = row
     if found.model.n == 1:
@@ -208,7 +208,7 @@ def _scores(found: Findings) -> str:
 def _closed_loop(found: Findings) -> str:
     if not found.trials or found.bench is None:
         return ""
-    runs = {name: outcome.run for name, outcome in found.outcomes.items()}
+    runs = {name: outcome.run for name, outcome in found.nominal.items()}
     grey = {name: runs.pop(name) for name in list(runs) if found.structure not in (name, None)}
     view = compare(runs, grey, alt="Each set point is stepped in turn: outputs, then inputs.")
     steps = zip(found.model.G.outputs, found.bench.steps, strict=True)
@@ -228,12 +228,11 @@ def _robustness(found: Findings) -> str:
     panel = Panel(axis, "μ for robust stability", logx=True, xlim=limits, ylim=(0, 1.1)).hline(1)
     rows = {}
     for name, trial in found.trials.items():
-        margins, outcome = trial.margins, found.outcomes[name]
-        mu = margins.robustness
+        mu, outcome = trial.robustness, found.nominal[name]
         assert mu is not None
         panel.line(mu.omega, mu.rs, label=name)
-        growth = round(100 * (outcome.cost_if_wrong / outcome.costs[0] - 1))
-        rows[name] = [mu.mu_rs, margins.sensitivity, margins.noise_gain, growth]
+        growth = round(100 * (outcome.cost_if_wrong / outcome.cost - 1))
+        rows[name] = [mu.mu_rs, trial.sensitivity, trial.noise_gain, growth]
     headings = ["Peak μ", "Peak sensitivity", "Noise gain", "Wrong inputs: change in IAE (%)"]
     among = f"The peaks are the worst on {len(model.plausible)} models that the data allow. "
     times = zip(model.G.inputs, bench.neglected, strict=True)

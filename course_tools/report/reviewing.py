@@ -154,7 +154,7 @@ def _pair(found: Findings) -> bool:
     if contrary := np.count_nonzero(shares <= 0):
         # No loops with integral action are stable for both signs.
         kept = tuple(compress(model.plausible, shares > 0))
-        found.model = replace(model, plausible=kept, is_known=np.full(model.n, False))
+        found.model = replace(model, plausible=kept, errors=np.full(model.G.shape, np.inf))
         found.cautions.append(
             f"On {contrary} of {len(shares)} models that the data allow, the plant's gain (its "
             "determinant) has the other sign. No settings suit both, so the checks leave those "
@@ -171,13 +171,13 @@ def _design(found: Findings, lams: list[float] | None, progress: Progress) -> No
     decouplers = _decouplers(found, bench, found.pairing.rga) if may_decouple else {}
     progress(0, "Tuning by the IMC rule")
     starts = {name: by_imc(bench, D, lams) for name, D in {PLAIN: None, **decouplers}.items()}
-    window = bench.window(min(trial.lam for trial in starts.values()))
+    found.window = window = bench.window(min(trial.lams.max() for trial in starts.values()))
 
     def enter(name: str, share: float, *, search: bool) -> None:
         progress(share, f"{'Tuning' if search else 'Simulating'}: {name}")
         trial = least_iae(bench, starts[name], starts.values()) if search else starts[name]
-        if not trial.margins.fault:
-            found.trials[name], found.outcomes[name] = trial, bench.run(trial, window)
+        if not trial.fault:
+            found.trials[name], found.nominal[name] = trial, bench.run(trial, window)
 
     # One loop has no rival, so it keeps the rule's familiar settings if those are robust.
     enter(PLAIN, 0.2, search=lams is None and (model.n > 1 or bool(starts[PLAIN].objection)))
@@ -190,7 +190,7 @@ def _design(found: Findings, lams: list[float] | None, progress: Progress) -> No
     if may_decouple:
         verdict.decide(found)
     else:
-        verdict.without_decoupler(found, bench, window)
+        verdict.without_decoupler(found, bench)
     verdict.add_cautions(found, bench, is_lam_given=lams is not None)
     if model.source.noise and found.structure:
         verdict.add_noise(found, bench, found.trials[found.structure])

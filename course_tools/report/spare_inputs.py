@@ -56,7 +56,7 @@ def ranked_sets(model: Model) -> list[InputSet]:
     ranked = []
     for kept, (reach, quick_reach) in zip(sets, reaches.tolist(), strict=True):
         names, part = quoted_list([model.G.inputs[j] for j in kept]), steady[:, kept]
-        is_known, relative, has_zero = bool(model.is_known[kept].all()), np.inf, False
+        is_known, relative, has_zero = bool(np.isfinite(model.errors[:, kept]).all()), np.inf, False
         if reach > 1e-9:
             relative = abs(part * np.linalg.inv(part).T).max()
             has_zero = bool(np.ptp(np.sign(np.linalg.det(values[:, :, kept]))) == 2)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from course_lib.blocks.table import Settings
-from course_lib.configuration_names import Columns
+from course_lib.configuration_names import Columns, configuration_of
 from course_lib.decoupling.inverted import InvertedDecoupler
-from course_lib.tuning.decentralized_control import DecentralizedController
+from course_lib.tuning.decentralized_control import DecentralizedController, decentralized
 from course_tools.report.design_model import Model, integrates
 from course_tools.report.inner_loop import frequencies
 from deadtime import diagonal
@@ -103,8 +103,11 @@ class Bench:
         """The mean IAE, each over its step and its loop's own lag plus dead time."""
         return float(np.mean(run.iae() / self.steps / self.times))
 
-    def step_all(self, trial: Trial, window: float, plant: TransferMatrix) -> Response:
-        """Step each set point in turn."""
+    def step_all(
+        self, trial: Trial, window: float, error: float = 0, G: TransferMatrix | None = None
+    ) -> Response:
+        """Step each set point in turn: on `G`, or else on the model with this error."""
+        plant = G or self.plant(error)
         starts = window * (np.arange(self.model.n + 1) + 0.05)
         steps = [Step(i, time=starts[i], size=size) for i, size in enumerate(self.steps)]
         with warnings.catch_warnings(action="ignore"):  # of errors far below what a verdict weighs
@@ -119,12 +122,12 @@ class Bench:
             cross = max([cross, *np.delete(abs(alone.y).max(axis=1) / self.steps, i)])
         return float(cross)
 
-    def run(self, trial: Trial, window: float) -> Outcome:
-        G = self.model.G
-        plants = *self.model.plants, self.plant(INPUT_ERROR), self.plant(-INPUT_ERROR)
-        runs = [self.step_all(trial, window, plant) for plant in plants]
-        costs = np.array([self.cost(run) for run in runs])
-        return Outcome(runs[0], costs[:-2], costs[-2:].max(), self.interaction(trial, window, G))
+    def run(self, trial: Trial, window: float, error: float = 0) -> Outcome:
+        run = self.step_all(trial, window, error)
+        plausible = [self.cost(self.step_all(trial, window, G=G)) for G in self.model.plausible]
+        if_wrong = [self.cost(self.step_all(trial, window, x)) for x in (INPUT_ERROR, -INPUT_ERROR)]
+        cost, interaction = self.cost(run), self.interaction(trial, window, self.plant(error))
+        return Outcome(run, cost, interaction, np.array([cost, *plausible]), max(if_wrong))
 
     @cached_property
     def _responses(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
@@ -146,16 +149,25 @@ class Bench:
         noise = [model.source.noise.get(name, 0) for name in G.outputs]
         return np.asarray(np.sqrt(np.mean(abs(KS * noise) ** 2, axis=0).sum(axis=1)))
 
-    def margins(self, K: System) -> Margins:
-        """The worst over the models. The quicker tests come first, and a fault ends them."""
+    def trial(
+        self, D: InvertedDecoupler | None, loops: list[TransferFunction], tuning: str, lams: Array
+    ) -> Trial:
+        """Judge a design as its table of settings has it, approximations included.
+
+        The worst of the models counts. The quicker tests come first, and a fault ends them.
+        """
+        design = decentralized(loops, D, None if D else configuration_of(self.columns))
+        table = self.model.settings(design)
+        K = table.controller
         (x, G, W), (outputs, inputs), n = self._responses, self.scales, self.model.n
         S = np.linalg.inv(np.eye(n) + G @ (response := K.values(x)))
         peaks, plants = abs(np.diagonal(S, axis1=2, axis2=3)).max(axis=(1, 2)), self.model.plants
         worst, KS = peaks.argmax(), response @ S
         scaled = S[worst] * outputs / outputs[:, None], KS[0] * outputs / inputs[:, None]
         overall, noise = np.linalg.norm(scaled, 2, axis=(2, 3)).max(axis=1).tolist()
-        found = Margins(plants[worst], float(peaks[worst]), overall, noise)
-        if (peak := found.sensitivity) > LARGEST_SENSITIVITY and is_stable(found.hardest, K):
+        peak = float(peaks[worst])
+        found = Trial(D, design, table, tuning, lams, plants[worst], peak, overall, noise)
+        if peak > LARGEST_SENSITIVITY and is_stable(found.hardest, K):
             fault = f"the sensitivity peaks at {peak:.3g}, above {LARGEST_SENSITIVITY}"
             return replace(found, fault=fault)
         for plant in [found.hardest, *plants]:
@@ -173,41 +185,34 @@ class Bench:
 
 
 @dataclass(frozen=True)
-class Margins:
-    """`hardest` is the model with the `fault`, or else with the highest `sensitivity` of a loop.
-
-    `overall` and `noise_gain` are the peaks of σ̄(S) and σ̄(K·S), in the bench's scales.
-    """
-
-    hardest: TransferMatrix
-    sensitivity: float
-    overall: float
-    noise_gain: float
-    robustness: Robustness | None = None
-    fault: str = ""
-
-
-@dataclass(frozen=True)
 class Outcome:
-    """A run on the model, and the `costs` on that and then on each plausible one."""
+    """A run and its cost. `costs` has that, and then the cost on each plausible model."""
 
     run: Response
+    cost: float
+    interaction: float
     costs: Array
     cost_if_wrong: float
-    interaction: float
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A design. `tuning` says how it was tuned, and `objection` why it is no tighter.
+    """A design and its margins. `tuning` says how it was tuned, and `objection` why no tighter.
 
-    `loops` is what `settings` was made from, and `lam` the longest time constant of its rule.
+    `loops` is what `settings` was made from, and `lams` are the time constants of its rule.
+    `hardest` is the model with the `fault`, or else with the highest `sensitivity` of a loop.
+    `overall` and `noise_gain` are the peaks of σ̄(S) and σ̄(K·S), in the bench's scales.
     """
 
     decoupler: InvertedDecoupler | None
     loops: DecentralizedController
     settings: Settings
     tuning: str
-    lam: float
-    margins: Margins
+    lams: Array
+    hardest: TransferMatrix
+    sensitivity: float
+    overall: float
+    noise_gain: float
+    robustness: Robustness | None = None
+    fault: str = ""
     objection: str = ""

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from course_lib.configuration_names import configuration_of
 from course_lib.decoupling.inverted import InvertedDecoupler
 from course_lib.tuning.decentralized_control import decentralized
 from course_lib.tuning.pid_elements import pi
@@ -34,10 +33,10 @@ def by_imc(bench: Bench, D: InvertedDecoupler | None, lams: list[float] | None) 
     for factor in DETUNINGS:
         slowed = [rounded(lam * factor) for lam in start] if objection else start
         tuning = f"IMC, λ = {', '.join(map(model.time, slowed))}"
-        trial = _trial(bench, D, list(map(imc_pi, shapes, slowed)), tuning, max(slowed))
-        if not trial.margins.fault:
+        trial = bench.trial(D, list(map(imc_pi, shapes, slowed)), tuning, np.array(slowed))
+        if not trial.fault:
             break
-        objection = objection or trial.margins.fault
+        objection = objection or trial.fault
     return replace(trial, objection=objection)
 
 
@@ -54,7 +53,7 @@ def least_iae(bench: Bench, start: Trial, rivals: Iterable[Trial]) -> Trial:
         D = InvertedDecoupler(D.Dd, Do, N=D.N)
     loops = [k * ratio for k, ratio in zip(start.loops.controllers, outputs / direct, strict=True)]
     K = decentralized(loops, D, start.loops.configuration)
-    noise_gain = np.clip(max(rival.margins.noise_gain for rival in rivals), *NOISE_GAINS)
+    noise_gain = np.clip(max(rival.noise_gain for rival in rivals), *NOISE_GAINS)
     cost = _cost(bench)
     # A model joins only if it breaks a margin. Else the chance of the draw would tilt the contest.
     hardest, ms = [bench.model.G], None
@@ -64,7 +63,7 @@ def least_iae(bench: Bench, start: Trial, rivals: Iterable[Trial]) -> Trial:
                 [bench.scaled(G) for G in {id(G): G for G in hardest}.values()],
                 K,
                 ms=ms,
-                noise_gain=max(noise_gain, 1.1 * start.margins.noise_gain),
+                noise_gain=max(noise_gain, 1.1 * start.noise_gain),
                 w_i=bench.weights,
                 mu=0.98,
                 cost=cost,
@@ -74,12 +73,12 @@ def least_iae(bench: Bench, start: Trial, rivals: Iterable[Trial]) -> Trial:
             return start
         K, rows = best.controller, zip(best.settings, direct / outputs, strict=True)
         loops = [pi(gain * ratio, time) for (gain, time), ratio in rows]
-        trial = _trial(bench, start.decoupler, loops, "least IAE", start.lam)
-        if not trial.margins.fault:
+        trial = bench.trial(start.decoupler, loops, "least IAE", start.lams)
+        if not trial.fault:
             return trial
-        hardest.append((margins := trial.margins).hardest)
-        if margins.sensitivity > LARGEST_SENSITIVITY:  # our limit is on each loop, and ms on all
-            ms = 0.97**attempt * LARGEST_SENSITIVITY * margins.overall / margins.sensitivity
+        hardest.append(trial.hardest)
+        if trial.sensitivity > LARGEST_SENSITIVITY:  # our limit is on each loop, and ms on all
+            ms = 0.97**attempt * LARGEST_SENSITIVITY * trial.overall / trial.sensitivity
     return start
 
 
@@ -106,16 +105,3 @@ def _imc_model(q: TransferFunction, gain: float, time: float, delay: float) -> T
     if has_simc_form(q) and (len(q.zeros) or integrates(q)):
         return q
     return lag(gain / time, 0, delay) / s if integrates(q) else lag(gain, time, delay)
-
-
-def _trial(
-    bench: Bench,
-    D: InvertedDecoupler | None,
-    loops: list[TransferFunction],
-    tuning: str,
-    lam: float,
-) -> Trial:
-    """A design is judged as its table of settings has it, approximations included."""
-    K = decentralized(loops, D, None if D else configuration_of(bench.columns))
-    table = bench.model.settings(K)
-    return Trial(D, K, table, tuning, lam, bench.margins(table.controller))

@@ -30,7 +30,7 @@ def singular(found: Findings, why: str) -> None:
         found.advice += " The test below would tell a small determinant from none."
 
 
-def without_decoupler(found: Findings, bench: Bench, window: float) -> None:
+def without_decoupler(found: Findings, bench: Bench) -> None:
     """The verdict on one loop, or on a model with an undetermined element."""
     model, trial = found.model, found.trials.get(PLAIN)
     if model.is_complete:
@@ -38,7 +38,7 @@ def without_decoupler(found: Findings, bench: Bench, window: float) -> None:
         return _fall_back(found, "Use one PI controller, with the settings below.")
     if not trial or model.n == 1:
         return _undecided(found)
-    worst = max(bench.interaction(trial, window, G) for G in model.plausible)
+    worst = max(bench.interaction(trial, found.window, G) for G in model.plausible)
     found.reasons.append(
         "With PI alone, on the models that the data allow, a set-point step moves another output "
         f"by up to {100 * worst:.0f} % of that output's own step."
@@ -86,7 +86,7 @@ def decide(found: Findings) -> None:
         # The approximate decoupler must be clearly better, unless it also spares an N(s).
         D = found.trials[name].decoupler
         favour = 1.02 if D is not None and has_dynamics(D.N) else 0.9 if name == EXACT else 1
-        return float(found.outcomes[name].costs.mean()) * favour
+        return float(found.nominal[name].costs.mean()) * favour
 
     worthy = worth_having(found)
     best = min(worthy or usable, key=cost)
@@ -133,20 +133,20 @@ def _iae_range(found: Findings, name: str) -> tuple[float, float]:
 
     A decoupler suits its own model best. One made for another could gain what this one loses there.
     """
-    shares = found.outcomes[name].costs / found.outcomes[PLAIN].costs
+    shares = found.nominal[name].costs / found.nominal[PLAIN].costs
     doubt = np.quantile(abs(shares - shares[0]), 0.9)
     return shares[0] - doubt, shares[0] + doubt
 
 
 def _is_robust(found: Findings, name: str) -> bool:
-    return found.outcomes[name].cost_if_wrong < CLEAR_LOSS * found.outcomes[PLAIN].cost_if_wrong
+    return found.nominal[name].cost_if_wrong < CLEAR_LOSS * found.nominal[PLAIN].cost_if_wrong
 
 
 def _comparison(found: Findings, name: str) -> str:
     if PLAIN not in found.trials:
         return "Without a decoupler, no tuning that was tried is robust."
-    ours, plain, (low, high) = found.outcomes[name], found.outcomes[PLAIN], _iae_range(found, name)
-    share, if_wrong = ours.costs[0] / plain.costs[0], ours.cost_if_wrong / plain.cost_if_wrong
+    ours, plain, (low, high) = found.nominal[name], found.nominal[PLAIN], _iae_range(found, name)
+    share, if_wrong = ours.cost / plain.cost, ours.cost_if_wrong / plain.cost_if_wrong
     caveat = " It helps only while the gains are known better than that." if share < 1 else ""
     spread = f" ({low:.0%} to {high:.0%}, for all that the test shows)"
     return (

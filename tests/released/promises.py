@@ -30,8 +30,6 @@ MODULES = {
         course_tools.checks course_tools.report""".split(),  # noqa: SIM905
 }
 NOT_MADE_BY_USERS = ("DelaySystem", "Response", "Review", "CheckFailed", "DesignError")
-# The rest of a Review is its working state, which no release's reference has shown.
-DOCUMENTED_IN_A_REVIEW = "verdict advice reasons cautions plans structure settings save".split()  # noqa: SIM905
 SUBJECTS = """cl.design cl.analysis cl.plants cl.plants.step_tests cl.systems cl.systems.roots
     cl.display cl.diagrams cl.simulation cl.papers""".split()  # noqa: SIM905
 
@@ -149,6 +147,8 @@ cl.normalized_decoupler(G)
 cl.Ramp(0, 1, 2)
 cl.Signal(0, [0, 1], [0, 1])
 cl.is_stable(G, K)
+review.review([[g, 2 * g]]).input_sets
+review.review([[g]], disturbance_model=[[g]]).feedforward
 """.strip().splitlines()
 }
 
@@ -213,8 +213,6 @@ def attributes(value):
     """The public attributes that can be read, with a method as a method."""
     found = {}
     for name in dir(value):
-        if isinstance(value, review.Review) and name not in DOCUMENTED_IN_A_REVIEW:
-            continue
         if is_promised(name, getattr(type(value), name, None)):
             try:
                 found[name] = getattr(value, name)

@@ -53,9 +53,9 @@ def test_the_margins_are_the_worst_on_the_whole_fit_and_its_plausible_models(pla
         abs(np.linalg.inv(np.eye(2) + G.values(x) @ K.values(x))[:, [0, 1], [0, 1]]).max()
         for G in models
     ]
-    margins = found.trials[found.structure].margins
+    trial = found.trials[found.structure]
     assert all(cl.is_stable(G * np.diag([1.19, 0.81]), K) for G in models)
-    assert margins.sensitivity == pytest.approx(max(peaks), rel=0.01) and max(peaks) < 2
+    assert trial.sensitivity == pytest.approx(max(peaks), rel=0.01) and max(peaks) < 2
 
 
 @pytest.mark.parametrize("noise", [0.001, 0.01, 0.03])

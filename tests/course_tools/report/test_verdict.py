@@ -151,20 +151,20 @@ def test_every_shape_gets_blocks_that_reach_the_set_points_with_wrong_inputs(row
 @pytest.mark.parametrize("G", [cl.plants.wood_berry(), cl.plants.vinante_luyben()])
 def test_pi_alone_is_robust_and_no_worse_than_blt(G):
     found = review(G)
-    trial, run = found.trials["PI alone"], found.outcomes["PI alone"].run
+    trial, run = found.trials["PI alone"], found.nominal["PI alone"].run
     window = run.t[-1] / 2.05
     steps = [cl.Step(i, window * (i + 0.05), size) for i, size in enumerate(found.bench.steps)]
     luyben = cl.simulate(G, cl.blt(G), run.t[-1], steps)
     assert found.bench.cost(run) < found.bench.cost(luyben)
-    assert trial.margins.sensitivity <= 2 and trial.margins.robustness.mu_rs < 1
+    assert trial.sensitivity <= 2 and trial.robustness.mu_rs < 1
 
 
 def test_a_decoupler_is_not_turned_down_for_its_tuning():
     G = symmetric((2, 20, 1), (0.9, 28, 3))
     found = review(G)
-    by_imc = review(G, lam=6.7).outcomes["inverted"].costs
+    by_imc = review(G, lam=6.7).nominal["inverted"].costs
     assert found.structure == "inverted"
-    assert found.outcomes["inverted"].costs < 0.85 * found.outcomes["PI alone"].costs < by_imc
+    assert found.nominal["inverted"].costs < 0.85 * found.nominal["PI alone"].costs < by_imc
 
 
 @pytest.mark.parametrize("damping", [0.05, 0.4])
@@ -223,3 +223,26 @@ def test_of_spare_inputs_the_poor_one_is_left_in_manual(poor):
     found = review(G)
     assert "Control with 'a' and 'c', and leave 'poor' in manual" in found.reasons[0]
     assert {row.target for row in found.settings} == {"u1: a", "u2: c"}
+
+
+def test_perturbed_is_the_same_test_with_the_inputs_wrong_by_a_fifth():
+    G = cl.plants.reactor()
+    found = review(G, lam=2)
+    nominal, perturbed = found.nominal["inverted"], found.perturbed["inverted"]
+    end = nominal.run.t[-1]
+    steps = [cl.Step(i, end / 2.05 * (i + 0.05), x) for i, x in enumerate(found.bench.steps)]
+    same = cl.simulate(G * np.diag([1.2, 0.8]), found.settings.controller, end, steps)
+    assert perturbed.run.iae() == pytest.approx(same.iae(), rel=0.01)
+    assert perturbed.cost == pytest.approx(found.bench.cost(same), rel=0.01)
+    assert perturbed.interaction > 0.01 > nominal.interaction
+    assert found.trials["inverted"].lams == pytest.approx([2, 2])
+    assert review(CASES["singular"][0]).perturbed == {}
+
+
+def test_the_model_has_the_errors_of_a_fit():
+    fit = fitted([[(2, 10, 1), (0.8, 14, 3)], [(0.5, 10, 3), (2, 12, 2)]], noise=0.01)
+    model, gains = review(fit, lam=8).model, cl.dc_gain(fit.G)
+    errors = np.array([[e.gain_error for e in row] for row in fit.elements])
+    assert model.errors == pytest.approx(errors)
+    draws = np.linalg.det(np.random.default_rng(0).normal(gains, errors, (4000, 2, 2)))
+    assert model.determinant_error() == pytest.approx(draws.std() / draws.mean(), rel=0.05)
