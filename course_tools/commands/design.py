@@ -16,15 +16,14 @@ import argparse
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from course_lib.blocks.table import is_settings_file
 from course_tools.errors import CommandError
-from course_tools.files import write_atomically
 from course_tools.report.flags import add_options, review_files
-from course_tools.report.page import is_report, whole_page
-from deadtime.model_file import is_unedited_model, to_json
+from course_tools.report.page import is_report
+from deadtime.model_file import is_unedited_model
 from deadtime.systems import printable
 
 
@@ -63,15 +62,15 @@ def run(args: argparse.Namespace) -> int:
         found = review_files(args.files, args, _progress_printer())
     except ValueError as error:
         raise CommandError(printable(str(error))) from None
-    _write(report, whole_page(found), "utf-8")
-    model = found.model  # without the fit's warnings and plans, which the verdict has
-    parts = [replace(model.fit, warnings=(), plans=())] if model.fit else model.tables()
-    print(repr(found), "The model:", *parts, f"The report is in {report}", sep="\n\n")
+    _write(report, found.save)
+    print(
+        repr(found), "The model:", *found.model.tables(), f"The report is in {report}", sep="\n\n"
+    )
     if args.save_model:
-        _write(args.save_model, to_json(model.source), "utf-8")
+        _write(args.save_model, found.model.source.save)
         print(f"The model is in {args.save_model}")
     if args.settings and found.settings:
-        _write(args.settings, found.settings.to_csv(decimal=args.decimal or "."), "utf-8-sig")
+        _write(args.settings, partial(found.settings.save, decimal=args.decimal or "."))
         print(f"The settings are in {args.settings}")
     elif args.settings:
         stale = " What it holds is from an earlier run." if args.settings.exists() else ""
@@ -79,13 +78,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _write(path: Path, text: str, encoding: str) -> None:
+def _write(path: Path, save: Callable[[Path], None]) -> None:
     try:
-        write_atomically(path, text.encode(encoding, "replace"))
+        save(path)
     except OSError as error:
         raise CommandError(
-            f"{path} could not be written ({error.strerror}), and is left as it was. Make room, or "
-            "name a file in another folder."
+            f"{path} could not be written ({error.strerror or error}), and is left as it was. Make "
+            "room, or name a file in another folder."
         ) from None
 
 

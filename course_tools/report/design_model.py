@@ -150,8 +150,7 @@ class Model:
         """G with each input in units of its test's move, and each output of what those do to it."""
         if not self.plausible:
             return self.G
-        sizes = np.linalg.norm(steady_gains(self.G) * self.moves, axis=1)
-        rows = np.diag(1 / np.where(sizes > 0, sizes, 1))
+        rows = np.diagflat(1 / row_norms(steady_gains(self.G) * self.moves))
         return self.G.with_rows(rows * self.G * np.diag(self.moves))
 
     def determinant_error(self) -> float:
@@ -168,13 +167,14 @@ class Model:
         signs = np.sign([np.linalg.det(G.values(slowest)[0].real) for G in self.plants])
         gains = np.array([steady_gains(G) for G in self.plants])
         # Rows of length 1, as one model may have an integrator where another has a slow lag.
-        sizes = np.linalg.norm(gains * self.moves, axis=2, keepdims=True)
-        determinants = np.linalg.det(gains / np.where(sizes > 0, sizes, 1))
+        determinants = np.linalg.det(gains / row_norms(gains * self.moves))
         return np.where(signs * determinants > 0, determinants / determinants[0], 0)[1:]
 
-    def tables(self) -> list[Table]:
-        """The model as it was given, with the errors of a saved fit."""
+    def tables(self) -> list[Identification | Table]:
+        """The model as it was given. A fit has its errors, but the verdict has its warnings."""
         G = self.source
+        if self.fit:
+            return [replace(self.fit, warnings=(), plans=())]
         if G.test:
             fit = Identification(G, G.elements, G.units, (), (), (), G.Gd, G.disturbance_elements)
             return [fit.table()]
@@ -186,6 +186,12 @@ class Model:
 
 def integrates(g: TransferFunction) -> bool:
     return not g.is_zero and low_frequency_term(g)[0] < 0
+
+
+def row_norms(gains: Array) -> Array:
+    """What all the inputs together can do to each output, or 1 if nothing, as a column."""
+    norms = np.linalg.norm(gains, axis=-1, keepdims=True)
+    return np.where(norms > 0, norms, 1)
 
 
 def model_of(plant: SystemLike | Identification, disturbance_model: SystemLike | None) -> Model:

@@ -3,7 +3,6 @@
 import base64
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from html import escape
 from pathlib import Path
 
@@ -123,11 +122,10 @@ def _verdict(found: Findings) -> str:
 
 
 def model_section(model: Model) -> str:
-    """A fit comes without its warnings and plans, which are in the verdict."""
-    if (fit := model.fit) is None:
-        return "".join(x._repr_html_() for x in model.tables())
-    numbers = replace(fit, warnings=(), plans=())._repr_html_()
-    view = fit.plot()
+    numbers = "".join(part._repr_html_() for part in model.tables())
+    if model.fit is None:
+        return numbers
+    view = model.fit.plot()
     stacked = View([panel for panel in view.panels if panel], columns=1, height=120, alt=view.alt)
     forms = _paragraph(
         "Each form is the simplest that the data allow, unless you fixed it, as with --form "

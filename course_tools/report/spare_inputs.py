@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from course_tools.report.design_model import Model, integrates
-from deadtime.systems import Array, low_frequency_term
+from course_tools.report.design_model import Model, integrates, row_norms
+from deadtime.systems import low_frequency_term
 from deadtime.systems.formatting import quoted_list
 
 
@@ -45,7 +45,7 @@ def ranked_sets(model: Model) -> list[InputSet]:
             # An integrator's gain is how far it ramps in the time that the rest take to settle.
             gains[i, j] = low_frequency_term(g)[1] * (4 * model.time_scale if integrates(g) else 1)
             times[i, j] = lag + 2 * delay  # feedback can shorten a lag, but not a dead time
-    steady, quick = (_scaled(x * model.moves) for x in (gains, gains / times))
+    steady, quick = (x / row_norms(x) for x in (gains * model.moves, gains / times * model.moves))
     sets = [list(kept) for kept in combinations(range(model.G.shape[1]), model.n)]
     reaches = np.array(
         [[np.linalg.svd(x[:, k], compute_uv=False)[-1] for x in (steady, quick)] for k in sets]
@@ -64,12 +64,6 @@ def ranked_sets(model: Model) -> list[InputSet]:
             InputSet(tuple(kept), names, reach, quick_reach, relative, is_known, has_zero)
         )
     return sorted(ranked, key=lambda choice: -choice.merit)
-
-
-def _scaled(gains: Array) -> Array:
-    """Each output in units of what all the inputs together can do to it."""
-    sizes = np.linalg.norm(gains, axis=1, keepdims=True)
-    return np.asarray(gains / np.where(sizes > 0, sizes, 1))
 
 
 def explain_choice(model: Model, ranked: list[InputSet]) -> str:
