@@ -111,7 +111,15 @@ def test_parameters_keep_their_places_and_defaults(promised, names):
     assert not {path: found for path, found in faults.items() if found}
 
 
-@pytest.mark.parametrize(("release", "expression"), entries("attributes"))
+def slow_inside_a_review(release, expression):
+    """Each of these makes a whole design, only to look at one part of it."""
+    is_inside = expression.startswith("review.review(") and not expression.endswith(")")
+    return pytest.param(release, expression, marks=[pytest.mark.slow] if is_inside else [])
+
+
+@pytest.mark.parametrize(
+    ("release", "expression"), [slow_inside_a_review(*entry) for entry in entries("attributes")]
+)
 def test_a_result_keeps_its_attributes_and_methods(names, release, expression):
     result, released = eval(expression, names), RECORDS[release]["attributes"][expression]
     assert not [name for name in released if not hasattr(result, name)]
