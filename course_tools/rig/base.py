@@ -49,8 +49,7 @@ class Rig(ABC):
     def write(self, u: ArrayLike) -> None:
         """Set the inputs, within their limits, and return one sample later."""
         try:
-            for seconds in self.one_sample(u, self.speed):
-                sleep(seconds)
+            wait(self.one_sample(u, self.speed))
         except BaseException:
             self._leave_safe()
             raise
@@ -106,8 +105,10 @@ class Rig(ABC):
             record.first_setpoints, record.law = first, law.law.controller if law else None
             while k < count:
                 t, r = record.time, first + shifts[k]
-                self.write((law(t, r, y, applied) if law else u0) + moved[k])
+                u = law(t, r, y, applied) if law else u0
+                seconds = self.one_sample(u + moved[k], self.speed)
                 record.add(t, y, r)
+                wait(seconds)
                 y, applied = self.read(), self.u - moved[k]
                 k = round(record.time / period)  # on a board, a slow law misses samples
             record.add(record.time, y, first + shifts[-1])
@@ -129,8 +130,8 @@ class Rig(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def one_sample(self, u: ArrayLike, speed: float | None) -> Iterator[float]:
-        """`write`, for a caller that does the waiting. It yields the seconds to wait.
+    def one_sample(self, u: ArrayLike, speed: float | None) -> float:
+        """`write`, for a caller that does the waiting. It returns the seconds to wait.
 
         :meta private:
         """
@@ -139,9 +140,8 @@ class Rig(ABC):
         seconds, now = self.sample_time / (speed or np.inf), monotonic()
         # A small delay is made up for. After a pause, the samples do not come in a rush.
         self._due = (self._due if now < self._due + max(seconds / 2, 0.2) else now) + seconds
-        if self._due > now:
-            yield self._due - now
         self._advance()
+        return max(self._due - monotonic(), 0)
 
     @contextmanager
     def attended(self, record: Recorder) -> Iterator[None]:
@@ -203,6 +203,11 @@ class RigLaw:
             self._next_scan = t + self.law.sample_time
         self._output[list(manual)] = u[list(manual)]
         return self._output.copy()
+
+
+def wait(seconds: float) -> None:
+    if seconds:  # even a sleep of no time takes about as long as a simulated sample
+        sleep(seconds)
 
 
 def numbers(given: ArrayLike, count: int, what: str) -> Array:

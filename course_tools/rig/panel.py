@@ -6,7 +6,7 @@ from base64 import b64encode
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from html import escape
-from time import monotonic, sleep
+from time import monotonic
 
 import ipywidgets as widgets
 import numpy as np
@@ -16,7 +16,7 @@ from IPython.display import HTML, display
 from course_lib import InvertedDecoupler, decentralized
 from course_lib.decoupling.decoupler import Decoupler
 from course_lib.tuning.decentralized_control import DecentralizedController
-from course_tools.rig.base import Rig, RigLaw
+from course_tools.rig.base import Rig, RigLaw, wait
 from course_tools.rig.controls import ROW, LoopControls
 from course_tools.rig.faceplate import HEIGHT, WIDTH, faceplate, svg
 from course_tools.rig.recorder import Log, Recorder
@@ -110,21 +110,21 @@ class OperatorPanel:
             next(samples)
             for time in sorted(script):
                 while rig.time - start < time - rig.sample_time / 2:
-                    _take_sample(samples)
+                    wait(next(samples))
                 for name, value in script[time].items():
                     self._controls[name].value = value
-            _take_sample(samples)  # the last time is recorded too
+            wait(next(samples))  # the last time is recorded too
         self._draw("Paused, after a recorded run.")
         return self._record.response()
 
     def _samples(self, speed: float | None) -> Generator[float]:
-        """Operate the rig until closed. It yields the seconds to wait, and 0 between samples."""
+        """Operate the rig until closed. It yields the seconds to wait before each sample."""
         rig, by_input = self._rig, [self._loops[i] for i in np.argsort(self._inputs)]
         if not np.array_equal(rig.demand, [loop.demand for loop in by_input]):
             self._take_over()  # something else has moved the plant meanwhile
         with rig.attended(record := self._record):
+            yield 0
             while True:
-                yield 0
                 t, self._y = record.time, rig.read()
                 r = np.array([loop.setpoint.value for loop in self._loops])
                 u = np.array([loop.by_hand() for loop in by_input])
@@ -134,8 +134,9 @@ class OperatorPanel:
                     u[acts] = law(t, r, self._y, rig.u, np.flatnonzero(~acts).tolist())[acts]
                 for loop, demand in zip(by_input, np.clip(u, *rig.limits), strict=True):
                     loop.demand = demand
-                yield from rig.one_sample(u, speed)
+                seconds = rig.one_sample(u, speed)
                 record.add(t, self._y, r)
+                yield seconds
 
     def _take_over(self) -> None:
         """Put every loop in manual, at the inputs that the rig has."""
@@ -223,11 +224,6 @@ class OperatorPanel:
         note = note_html(f"{note}In the notebook, you operate this panel yourself.")
         picture = f'<div class="cl-picture" style="max-width:{WIDTH}px">{image}</div>'
         return f'<div class="cl-view"><div>{picture}</div>{note}</div>'
-
-
-def _take_sample(samples: Generator[float]) -> None:
-    while seconds := next(samples):
-        sleep(seconds)
 
 
 def _without_decoupler(K: object) -> SystemLike | None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -210,6 +211,24 @@ def test_a_running_panel_stops_and_says_why(bench, event, why):
     assert why in panel._status.value
     assert board.heaters == ([0, 70] if event == "cable" else [0, 0])
     assert panel._controls["output 2"].value == pytest.approx(70 if event == "cell" else 0)
+
+
+@pytest.mark.parametrize(
+    "heat",
+    [
+        lambda rig, log: rig.run(None, 60, moves=HEAT, log=log),
+        lambda rig, log: OperatorPanel(rig, log=log).play({0: {"output 1": 60}, 60: {}}),
+    ],
+    ids=["run", "panel"],
+)
+def test_a_sample_that_an_interrupt_cuts_short_is_logged(plug_in, tmp_path, monkeypatch, heat):
+    board = plug_in()
+    monkeypatch.setattr("course_tools.rig.base.sleep", Mock(side_effect=KeyboardInterrupt))
+    with TCLabRig(sample_time=30) as rig:
+        with pytest.raises(KeyboardInterrupt):
+            heat(rig, tmp_path / "log.csv")
+        assert board.heaters == [0, 0]
+    assert pd.read_csv(tmp_path / "log.csv")["heater 1 (%)"].tolist() == [60]
 
 
 def test_a_write_that_fails_switches_off(bench):
