@@ -133,7 +133,9 @@ class Model:
             g = two_point_fit(g)
         return dc_gain(g), float(-1 / g.poles[0].real), g.delay
 
-    pace, outline = property(lambda self: self.time_scale), fopdt  # their names in release 0.1.0
+    # The names that these had in version 0.1.0.
+    pace = property(lambda self: self.time_scale)
+    outline = fopdt
 
     def with_inputs(self, kept: Sequence[int]) -> "Model":
         kept = list(kept)
@@ -197,7 +199,7 @@ def row_norms(gains: Array) -> Array:
 def model_of(plant: SystemLike | Identification, disturbance_model: SystemLike | None) -> Model:
     """The model of a transfer matrix, or of what `identify` or `load` returned."""
     fit = plant if isinstance(plant, Identification) else None
-    G = fit.G if fit else as_matrix(getattr(plant, "G", plant))  # type: ignore[arg-type]
+    G = as_matrix(getattr(plant, "G", plant))  # type: ignore[arg-type]
     require_size(*G.shape)
     for i, j in np.ndindex(G.shape):
         g = design_model([[G[i, j]]])[0, 0] if isinstance(G[i, j], TransferFunction) else None

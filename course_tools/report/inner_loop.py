@@ -6,6 +6,7 @@ import numpy as np
 
 from course_lib.blocks.standard import lead_lag, standard_block
 from course_lib.decoupling.compensator import compensated
+from course_lib.decoupling.equation import solve
 from course_lib.decoupling.inverted import InvertedDecoupler
 from course_tools.report.design_model import integrates
 from deadtime import DesignError, TransferFunction, TransferMatrix, dc_gain, diagonal
@@ -80,19 +81,14 @@ def approximate_decoupler(G: TransferMatrix, columns: tuple[int, ...]) -> Invert
     A block that would have to predict acts at once instead, so no N(s) is needed. Then the longest
     leads are shortened until the inner loop is sound. None if it never is.
     """
-    n = len(columns)
-    Dd = np.eye(n)[list(columns)].T
-    exact = [
-        [-g / row[k] * int(j != k) for j, g in enumerate(row)]
-        for row, k in zip(G.rows, columns, strict=True)
-    ]
-    if any(integrates(g) for row in exact for g in row):
+    paired = [G[i, k] for i, k in enumerate(columns)]
+    Dd, exact = solve(G, columns, paired)
+    if any(integrates(g) for row in exact.rows for g in row):
         return None
-    blocks = [[nearest_block(g) for g in row] for row in exact]
-    Q = diagonal([G[i, k] for i, k in enumerate(columns)])
+    blocks = [[nearest_block(g) for g in row] for row in exact.rows]
     for ratio in _RATIOS:
-        Do = [[limit_lead(g, ratio) for g in row] for row in blocks]
-        D = InvertedDecoupler(Dd, TransferMatrix(Do, time_unit=G.time_unit), Q=Q)
+        Do = exact.with_rows([[limit_lead(g, ratio) for g in row] for row in blocks])
+        D = InvertedDecoupler(Dd, Do, Q=diagonal(paired))
         if not (loop := inner_loop(D)).fault and loop.gain <= COMFORTABLE_GAIN:
             return D
     return None

@@ -282,4 +282,4 @@ def _settings(found: Findings) -> str:
     ]
     unit = "Times are in the unit of the file's time column, which it does not state."
     is_unstated = bool(found.model.plausible) and not found.model.G.time_unit
-    return found.settings._repr_html_() + _paragraph(unit) * is_unstated + "".join(links)
+    return found.settings._repr_html_() + (_paragraph(unit) if is_unstated else "") + "".join(links)

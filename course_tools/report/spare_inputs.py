@@ -27,7 +27,8 @@ class InputSet:
 
     @property
     def drawback(self) -> str:
-        return "right-half-plane zero" * self.has_zero if self.is_known else "undetermined"
+        zero = "right-half-plane zero" if self.has_zero else ""
+        return zero if self.is_known else "undetermined"
 
     @property
     def merit(self) -> float:

@@ -21,7 +21,7 @@ from deadtime.analysis.mu_analysis import Robustness, robustness
 from deadtime.analysis.stability import is_stable
 from deadtime.simulation import Step, simulate
 from deadtime.simulation.response import Response
-from deadtime.systems import Array, System, TransferFunction, TransferMatrix, as_matrix, dc_gain, s
+from deadtime.systems import Array, System, TransferFunction, TransferMatrix, dc_gain, s
 from deadtime.systems.formatting import rounded
 from deadtime.systems.state_space import ComplexArray
 
@@ -86,7 +86,7 @@ class Bench:
     def processes(self, D: InvertedDecoupler | None) -> list[TransferFunction]:
         """What each loop sees: its apparent process, or with no decoupler its paired element."""
         G = self.model.G
-        return [as_matrix(D.Q)[i, i] if D and D.Q else G[i, k] for i, k in enumerate(self.columns)]
+        return [D.Q[i, i] if D and D.Q else G[i, k] for i, k in enumerate(self.columns)]
 
     def window(self, lam: float) -> float:
         """The time to leave after each step, for loops with this time constant."""

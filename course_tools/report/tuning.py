@@ -46,9 +46,8 @@ def least_iae(bench: Bench, start: Trial, rivals: Iterable[Trial]) -> Trial:
     It may amplify noise as far as its rivals do, and always a little further than `start`.
     """
     outputs, inputs = bench.scales
-    direct, D = inputs[list(bench.columns)], getattr(start.settings.controller, "decoupler", None)
-    if D is not None:
-        direct = inputs[list(D.columns)]
+    direct = inputs[list(start.loops.columns)]
+    if D := getattr(start.settings.controller, "decoupler", None):
         Do = np.diag(1 / direct) * D.Do * np.diag(inputs)
         D = InvertedDecoupler(D.Dd, Do, N=D.N)
     loops = [k * ratio for k, ratio in zip(start.loops.controllers, outputs / direct, strict=True)]

@@ -165,9 +165,7 @@ class UploadForm:
 
         path, *others = self.fields
         box = widgets.VBox([self.slot, path, self.columns, *others, self.button, self.answer])
-        view = {"version_major": 2, "version_minor": 0, "model_id": box.model_id}
-        data = {**_SENTENCE, "application/vnd.jupyter.widget-view+json": view}
-        publish_display_data(data)  # type: ignore[no-untyped-call]
+        publish_display_data(box._repr_mimebundle_() | _SENTENCE)  # type: ignore[no-untyped-call]
 
 
 def _columns_of(source: Source) -> str:
