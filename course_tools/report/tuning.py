@@ -37,6 +37,8 @@ def by_imc(bench: Bench, D: InvertedDecoupler | None, lams: list[float] | None) 
         if not trial.fault:
             break
         objection = objection or trial.fault
+    if trial.fault and lams:  # a λ in the wrong unit is no reason to condemn the structure
+        trial = by_imc(bench, D, None)
     return replace(trial, objection=objection)
 
 
