@@ -129,6 +129,7 @@ def test_messages_name_the_flag_that_cures_them(change, hint, cure, capsys):
         (["--rest", "1,2,3"], "--rest needs one level"),
         (["--rest", "feed=2"], "--rest names"),
         (["--rest", "steam=2,3"], "name every level or none"),
+        (["--out", "x", "--settings", "x"], "the same file"),
         (["--lam", "0"], "--lam needs"),
         (["--lam", "1,2,3"], "--lam needs"),
         (["--time-unit", "weeks"], "--time-unit must"),
@@ -219,6 +220,15 @@ def test_a_full_disk_leaves_the_old_file_or_none(written, has_run, monkeypatch, 
     assert design(*one_loop, "--lam", "15") == 2
     assert "No space left on device), and is left as it was" in capsys.readouterr().err
     assert files() == before
+
+
+def test_settings_from_an_earlier_run_are_said_to_be_so(capsys):
+    assert design("--settings", "blocks.csv") == 0
+    before = Path("blocks.csv").read_bytes()
+    record(steps=[[(10, 1), (200, -1)], []], noise=0.01).to_csv("test.csv", index=False)
+    assert design("--settings", "blocks.csv") == 0
+    assert "was not written. What it holds is from an earlier run" in capsys.readouterr().out
+    assert Path("blocks.csv").read_bytes() == before
 
 
 def test_an_empty_file_does_not_block_the_next_run():

@@ -104,3 +104,13 @@ def test_a_few_models_of_the_other_sign_are_named_and_many_mean_no_settings(monk
         assert (
             (found.settings is not None) == ("has the other sign" in repr(found)) == (contrary == 1)
         )
+
+
+def test_an_exact_decoupler_that_is_sound_only_on_some_models_is_not_tried(monkeypatch):
+    plant = [[(2, 10, 1), (1.6, 8, 3)], [(1.2, 8, 3), (2, 10.5, 1)]]  # the inner loop's gain is 0.8
+    fit = cl.identify(record(np.array(plant), noise=0.002), INPUTS, OUTPUTS)
+    (g11, _), second_row = fit.G.rows
+    quicker = fit.G.with_rows([[g11, cl.lag(1.6, 5, 3)], second_row])
+    monkeypatch.setattr(type(fit), "plausible_models", lambda *_: [quicker])
+    found = review(fit, lam=12)
+    assert "sound for only 1 of 2 models" in repr(found) and "inverted" not in found.trials

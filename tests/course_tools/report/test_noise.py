@@ -38,3 +38,12 @@ def test_a_lambda_that_would_wear_a_valve_is_said_first_and_raised(tmp_path):
     found = review(noisy(tmp_path, (0.2, 0.1)), spans=SPANS, lam=8)
     assert found.verdict.startswith("The λ that you asked for would wear a valve")
     assert "noise would move 'a'" in found.reasons[0] and 0.2 * found.settings["k1"].gain * 10 < 0.1
+
+
+def test_with_noise_that_no_tuning_can_bear_there_are_no_settings(tmp_path):
+    found = review(noisy(tmp_path, (1e4, 1e4)), spans=SPANS, lam=8)
+    assert found.settings is None and found.advice.startswith("No settings are given")
+    assert [reason.split(",")[0] for reason in found.reasons[-2:]] == [
+        "With a decoupler",
+        "With PI alone",
+    ]

@@ -2,11 +2,13 @@
 
 import re
 from datetime import UTC, datetime
+from unittest.mock import Mock
 
 import pytest
 
 from course_tools.report import upload_form
 from tests.deadtime.identification.records import record
+from tests.notebooks.running import notebook_shell
 
 
 @pytest.fixture
@@ -48,6 +50,28 @@ def test_errors_are_sentences(form, content, options, words):
     form.button.click()
     assert words in form.answer.value and "cl-message" in form.answer.value
     assert form.review is None and "<i>" not in form.answer.value
+
+
+def test_an_upload_and_a_name_together_are_refused(form):
+    upload(form, b"a")
+    form.path.value = "other.csv"
+    form.button.click()
+    assert "Remove one of them" in form.answer.value
+
+
+def test_a_fault_of_ours_is_shown_too(form, monkeypatch):
+    monkeypatch.setattr("course_tools.report.upload.review_files", Mock(side_effect=KeyError("x")))
+    upload(form, b"a")
+    form.button.click()
+    assert "The design failed (KeyError" in form.answer.value
+
+
+def test_a_viewer_without_widgets_gets_a_sentence(form):
+    with notebook_shell() as shell:
+        shell.display_formatter.format(form)
+        (output,) = shell.display_pub.outputs
+    assert "application/vnd.jupyter.widget-view+json" in output["data"]
+    assert "JupyterLab" in output["data"]["text/plain"] and repr(form) == "<Upload form>"
 
 
 def test_the_book_gets_a_sentence(monkeypatch):

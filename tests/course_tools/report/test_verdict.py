@@ -1,6 +1,7 @@
 """Verdicts on plants whose trouble is known by construction."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import pytest
 import course_lib as cl
 from course_lib import lag, s
 from course_tools.report import review
-from course_tools.report.inner_loop import inner_loop
+from course_tools.report.inner_loop import approximate_decoupler, inner_loop
+from course_tools.report.trials import Bench
+from deadtime.identification.result import Plan
 from tests.deadtime.identification.records import INPUTS, OUTPUTS, record
 
 
@@ -79,6 +82,12 @@ def test_a_lambda_that_is_too_short_is_said_first_and_raised():
     assert kept["k2"].gain == pytest.approx((1.801 + 0.2) / (5.8 * 3))
 
 
+def test_a_lambda_in_the_wrong_unit_does_not_make_the_plant_unsafe():
+    found = review(cl.plants.reactor(), lam=1 / 3600)
+    assert found.verdict.startswith("The λ that you asked for is not robust")
+    assert found.structure == "inverted" and "unsafe" not in found.verdict
+
+
 def test_an_input_that_never_moved_gives_no_settings():
     fit = cl.identify(record(steps=[[(10, 1), (150, -1)], []], noise=0.01), INPUTS, OUTPUTS)
     found = review(fit)
@@ -121,6 +130,10 @@ def test_plants_out_of_scope_are_sent_to_their_chapter():
         review([[1 / (s - 1)]])
     with pytest.raises(cl.DesignError, match="limit is 6"):
         review(np.eye(7))
+    with pytest.raises(cl.DesignError, match="no lag"):
+        review([[2 * cl.exp(-s)]])
+    with pytest.raises(ValueError, match="a row for each output"):
+        review(cl.plants.reactor(), disturbance_model=[[lag(1, 5)]])
 
 
 LEVEL = lag(0.1, 0, 2) / s
@@ -246,3 +259,94 @@ def test_the_model_has_the_errors_of_a_fit():
     assert model.errors == pytest.approx(errors)
     draws = np.linalg.det(np.random.default_rng(0).normal(gains, errors, (4000, 2, 2)))
     assert model.determinant_error() == pytest.approx(draws.std() / draws.mean(), rel=0.05)
+
+
+def test_a_typed_model_is_shown_in_a_notebook_and_saved_with_its_elements(tmp_path):
+    found = review([[lag(2, 10, 1)]], disturbance_model=[[lag(3, 20, 4)]])
+    assert found.verdict in found._repr_html_() and "PI alone (recommended)" in found._repr_html_()
+    found.save(tmp_path / "report.html")
+    model = (tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")[1]
+    assert model.startswith("Model") and "10 s + 1" in model and "20 s + 1" in model
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([[lag(1, 30, 1), lag(0.5, 2.5, 2)], [lag(0.5, 200, 2), lag(1, 10, 1)]], "noise 12 times"),
+        (
+            [[lag(k, 10, 1) for k in row] for row in [[1, 1, -0.1], [0.1, 2, -1], [-2, -3, 1]]],
+            "negative relative gain",
+        ),
+    ],
+    ids=["a long lead", "no good pairing"],
+)
+def test_cautions(rows, words):
+    assert words in review(rows, lam=20).cautions[0]
+
+
+def test_a_loop_of_plain_gains_cannot_be_mended_by_shortening_leads():
+    assert approximate_decoupler(symmetric((1, 10, 1), (0.9, 10, 2)), (0, 1)) is None
+    singular = cl.InvertedDecoupler(np.eye(2), [[0, 1], [1, 0]])
+    assert inner_loop(singular).instability == "it has no solution"
+
+
+@pytest.fixture
+def no_robust_pi(monkeypatch):
+    judge = Bench.trial
+
+    def trial(bench, D, *design):
+        found = judge(bench, D, *design)
+        return found if D else replace(found, fault="the loop is unstable")
+
+    monkeypatch.setattr(Bench, "trial", trial)
+
+
+def test_a_decoupler_is_recommended_if_pi_alone_is_never_robust(no_robust_pi):
+    found = review(cl.plants.reactor(), lam=2)
+    assert found.structure == "inverted" and "Without a decoupler, no tuning" in found.reasons[0]
+
+
+def test_a_doubtful_fit_with_no_robust_tuning_asks_for_its_test(no_robust_pi):
+    fit = cl.identify(record(noise=0.01), INPUTS[0], OUTPUTS[0])
+    plan = Plan(INPUTS[0], 1, 60, 2, (OUTPUTS[0],), "Step it again.")
+    found = review(replace(fit, plans=(plan,)), lam=9)
+    assert found.advice.startswith("Test again") and found.plans == [plan.text]
+    assert found.settings is None
+
+
+@pytest.mark.parametrize("has_answer", [False, True], ids=["no answer", "never a robust one"])
+def test_where_the_search_fails_the_rules_settings_stand(monkeypatch, has_answer):
+    def wild(plants, K, **_):
+        return Mock(controller=K, settings=[[500, 1], [500, 1]])
+
+    search = wild if has_answer else Mock(side_effect=cl.DesignError("None were found."))
+    monkeypatch.setattr("course_tools.report.tuning.tune", search)
+    trial = review(cl.plants.reactor()).trials["PI alone"]
+    assert trial.tuning.startswith("IMC") and trial.sensitivity <= 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([[lag(1, 10, 1), 0]], "nothing happens"),
+        ([[lag(1, 10, 1), 0, 0], [0, lag(1, 10, 1), 0]], "cannot be set independently"),
+        ([[lag(1, 10, 1), (1 - 30 * s) * lag(1, [10, 10], 1)]], "zero in the right half-plane"),
+    ],
+)
+def test_the_choice_of_inputs_says_what_is_wrong_with_the_next_best(rows, words):
+    assert words in review(rows, lam=9).reasons[0]
+
+
+def test_what_a_test_leaves_undetermined_is_neither_chosen_nor_fed_forward():
+    data = record(steps=[[(10, 1), (150, -1)], []], noise=0.01)
+    spare = review(cl.identify(data, INPUTS, OUTPUTS[0]), lam=9)
+    assert "leaves some of its effects undetermined" in spare.reasons[0]
+    found = review(cl.identify(data, INPUTS[0], OUTPUTS[0], disturbances=INPUTS[1:]), lam=9)
+    assert "no feedforward from 'Reflux'" in repr(found) and "feedforward last" not in found.advice
+
+
+def test_feedforward_that_would_come_too_late_is_left_out():
+    Gv = cl.TransferMatrix([[lag(1, 1) * s / (s + 1)]], ["gust"])
+    found = review([[lag(1, 10, 8)]], disturbance_model=Gv)
+    assert "from 'gust' is not worth its blocks" in repr(found)
+    assert [row.name for row in found.settings] == ["k1"]

@@ -179,7 +179,12 @@ def test_a_panel_logs_that_the_heaters_were_off_while_it_was_paused(bench):
 
 @pytest.mark.parametrize(
     ("event", "why"),
-    [("cell", "a cell was run"), ("heat", "past the limit"), ("cable", "Unplug its power")],
+    [
+        ("cell", "a cell was run"),
+        ("heat", "past the limit"),
+        ("cable", "Unplug its power"),
+        ("cable cell", "Unplug its power"),
+    ],
 )
 def test_a_running_panel_stops_and_says_why(bench, event, why):
     board, rig = bench
@@ -203,14 +208,15 @@ def test_a_running_panel_stops_and_says_why(bench, event, why):
             "heat": lambda: setattr(board, "temperatures", [90, 30]),
             "cable": board.unplug,
         }
-        events[event]()
+        for name in event.split():
+            events[name]()
         await until(lambda: not panel._start.value)
 
     with notebook_shell() as shell:
         asyncio.run(operate(shell))
     assert why in panel._status.value
-    assert board.heaters == ([0, 70] if event == "cable" else [0, 0])
-    assert panel._controls["output 2"].value == pytest.approx(70 if event == "cell" else 0)
+    assert board.heaters == ([0, 70] if "cable" in event else [0, 0])
+    assert panel._controls["output 2"].value == pytest.approx(70 if "cell" in event else 0)
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,12 @@ def test_a_step_that_has_no_solution_is_taken_again_in_shorter_ones():
     assert rig.read() == pytest.approx([1 - (1 - 1.8 / 2) ** 2], abs=1e-4)
 
 
+def test_code_for_a_board_runs_on_it_with_block_and_all():
+    with SimulatedRig(lag(2, 1), 1) as rig:
+        rig.write(1)
+    assert rig.read() == pytest.approx([2 * (1 - np.exp(-1))])
+
+
 def test_a_dead_time_with_no_lag_passes_a_clean_step():
     run = SimulatedRig(2 * cl.exp(-1.37 * s), 0.5).run(None, 3, moves=[Step(0, 0)])
     assert run.y[0] == pytest.approx([0, 0, 0, 2, 2, 2, 2])
