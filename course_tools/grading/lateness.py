@@ -2,13 +2,11 @@
 
 import functools
 import re
-import warnings
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from dateutil import parser
-
 from course_tools.grading.sheets import words_and_numbers
+from deadtime.dates import read_moment
 
 LANGUAGES = "en fr de es pt it nl ca gl sv da nb fi et pl cs sk sl hr hu ro tr el ru uk id ja ko zh"
 CLOCK_WORDS = {"a", "am", "p", "pm", "m", "h", "at", "um", "uhr", "las", "as", "om", "kl", "klo"}
@@ -24,11 +22,7 @@ class Language(NamedTuple):
 def read_time(text: str) -> datetime | None:
     """A time such as "2026-09-24 21:26 UTC" or "Sep 24, 2026 926 PM". None if it is unclear."""
     if re.match(r"\d{4}-\d\d-\d\d[ T]\d\d?:\d\d", text):
-        try:
-            with warnings.catch_warnings(action="error"):  # of a zone that it does not know
-                return parser.parse(text)
-        except (ValueError, OverflowError, Warning):
-            return None
+        return read_moment(text)
     # A language must account for every word, and all that do must agree.
     tokens = words_and_numbers(text)
     languages = LANGUAGES.split() if re.search(r"20\d\d", text) else []
@@ -48,14 +42,12 @@ def _read_in(language: Language, tokens: list[str]) -> datetime | None:
     if not (found := re.fullmatch(r"(\d\d?) ?(\d\d)", " ".join(clock))):
         return None
     year, month, day = (max(date), *named, min(date)) if named else date
-    hour, text = int(found[1]), " ".join(tokens)
-    for phrases, offset in ((morning, 0), (afternoon, 12)):
+    text, half = " ".join(tokens), ""
+    for phrases, name in ((morning, "AM"), (afternoon, "PM")):
         if any(text.endswith((f"{p} {found[0]}", f"{found[0]} {p}")) for p in phrases):
-            hour = hour % 12 + offset if hour <= 12 else hour
-    try:
-        return datetime(year, month, day, hour, int(found[2])) if 2000 <= year < 2100 else None
-    except ValueError:
-        return None
+            half = name
+    plain = f"{year}-{month:02}-{day:02} {int(found[1])}:{int(found[2])} {half}"
+    return read_moment(plain) if 2000 <= year < 2100 else None
 
 
 @functools.cache

@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 from deadtime.identification.files import sources, tables
-from deadtime.identification.files.dates import kind_of
 from deadtime.identification.files.numbers import numbers_or_nan
 from deadtime.identification.files.quality import flag_columns, flagged
 from deadtime.identification.files.tables import Cells, find_columns, name_key, split_unit, text_of
-from deadtime.identification.files.time_column import find_time, is_time_name, unit_in_name
+from deadtime.identification.files.time_column import find_time, is_time_name, kind_of, unit_in_name
 
 MAX_OTHERS, MAX_OTHER_CELLS = 60, 4_000_000  # of the signals that were not asked for
 _HOW_TO_COUNT = "A column's number counts from 1, and the time column counts too."

@@ -11,14 +11,14 @@ from types import GeneratorType
 
 import numpy as np
 
+from deadtime.dates import elapsed_seconds
 from deadtime.identification.files import tables, time_column
-from deadtime.identification.files.dates import kind_of, read_stamps
 from deadtime.identification.files.layouts import Layout, Trace
 from deadtime.identification.files.numbers import NumberColumn, numbers_or_nan
 from deadtime.identification.files.quality import sentinels, stuck
 from deadtime.identification.files.sources import check_size, load, open_table
 from deadtime.identification.files.tables import Mask, Rows, list_rows, name_key, text_of
-from deadtime.identification.files.time_column import SECONDS, standard_unit
+from deadtime.identification.files.time_column import SECONDS, kind_of, standard_unit
 from deadtime.identification.result import Recording
 from deadtime.systems import Array
 
@@ -151,7 +151,8 @@ class _TableReader:
             self.notes.append(f"the rows were taken to be {period:g} apart in time.")
             return period * np.arange(len(self.rows), dtype=float), ""
         if len(columns) > 1 or o.time_format or kind_of(columns[0]) not in ("number", "other"):
-            return read_stamps(columns, self.rows, o.dayfirst, o.time_format, self.notes), "s"
+            texts = time_column.stamp_texts(columns)
+            return elapsed_seconds(texts, self.rows, o.dayfirst, o.time_format, self.notes), "s"
         column = NumberColumn(layout.time_name, columns[0], self.rows)
         unit = layout.time_unit or standard_unit(column.unit) or column.unit
         return time_column.serial_dates(self._values(column), unit, bool(o.time_unit), self.notes)

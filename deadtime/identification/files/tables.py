@@ -13,6 +13,8 @@ from statistics import mode
 import numpy as np
 from numpy.typing import NDArray
 
+from deadtime.dates import Rows
+
 HEADER_ROWS = 500  # the header must be among this many first rows
 VALUE_WORDS = "(ip_trend_|tag|var|v)?(val|value|wert|valeur|valor)y?"
 UNIT_WORDS = r"(y_|ip_)?(eng\w*\.?[ _]?)?(units?(_label)?|eu|uom|einheit|unité|unidad)\W*"
@@ -26,7 +28,6 @@ _SURE_UNIT = re.compile(
 Row = tuple[int, Sequence[object]]  # its number as an editor shows it, and its cells
 Cells = NDArray[np.object_]
 Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]  # numbers of rows, or places among them
 
 
 @dataclass

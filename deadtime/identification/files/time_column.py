@@ -1,12 +1,14 @@
 """The time column: which it is, its unit and its order."""
 
 import re
+import unicodedata
+from datetime import timedelta
 from itertools import compress
 
 import numpy as np
 
-from deadtime.identification.files.dates import DAY
-from deadtime.identification.files.tables import Cells, Rows, list_rows, split_unit, text_of
+from deadtime.dates import DATE, DAY, Rows, split_stamp
+from deadtime.identification.files.tables import Cells, is_number, list_rows, split_unit, text_of
 from deadtime.systems import Array
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
@@ -54,6 +56,23 @@ def is_time_name(name: str) -> bool:
     return _only_time(words) and any(len(w) > 2 or re.fullmatch(_TIME_WORDS, w) for w in words)
 
 
+def kind_of(cells: Cells | list[object]) -> str:
+    """What most of the first cells hold: "number", "date", "clock", "stamp" (both) or "other"."""
+
+    def kind(text: str) -> str:
+        if stamp := split_stamp(text):
+            return "stamp" if stamp["date"] else "clock"
+        if DATE.fullmatch(text) and not (" " in text and is_number(text)):
+            return "date"
+        return "number" if is_number(text) else "other"
+
+    texts = [text for text in map(text_of, cells[:50]) if text]
+    kinds = [found for found in map(kind, texts) if found != "other"]
+    if {text[-8:] for text in texts if kind(text) == "stamp"} == {"00:00:00"}:
+        return "date"  # as a spreadsheet stores it
+    return max(["other", "number", "stamp", "clock", "date"], key=kinds.count)
+
+
 def find_time(header: list[str], kinds: dict[int, str]) -> list[int]:
     """Among the columns in `kinds`: the time column, a date and a clock column, or none."""
     dates, clocks = ([k for k in kinds if kinds[k] == kind] for kind in ("date", "clock"))
@@ -85,6 +104,22 @@ def _signs_of_time(name: str, kind: str, *, is_first: bool) -> list[bool]:
         has_time_word and is_first,
         kind == "date",
     ]
+
+
+def stamp_texts(columns: list[Cells]) -> list[str]:
+    """Each row's time as text, from one column, or from one of dates and one of clock times."""
+    texts = list(map(_stamp_text, columns[-1]))
+    if len(columns) == 1:
+        return texts
+    days = [text_of(cell).removesuffix(" 00:00:00") for cell in columns[0]]
+    return [day and clock and f"{day} {clock}" for day, clock in zip(days, texts, strict=True)]
+
+
+def _stamp_text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds(), 6), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return " ".join(unicodedata.normalize("NFKC", text_of(cell)).split())
 
 
 def serial_dates(t: Array, unit: str, unit_given: bool, notes: list[str]) -> tuple[Array, str]:
