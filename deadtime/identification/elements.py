@@ -14,9 +14,7 @@ from deadtime.systems import Array
 from deadtime.systems.formatting import with_error
 
 LOOSE_GAIN = 0.1  # a gain's error above this share of it is worth a warning
-EXTRAPOLATION_DECAY = (
-    1.5  # a gain's doubt falls by this many factors of e for each lag that the test saw
-)
+EXTRAPOLATION_DECAY = 1.5  # factors of e by which a gain's doubt falls, per lag that the test saw
 _TOO_SHORT = " The test is too short for it to settle. If it never would, give form='integrator'."
 
 
@@ -38,9 +36,7 @@ def finding(
     term, random, draws = fit.candidate.element(j), np.random.default_rng(j), draws.copy()
     gain, _, lag, _, _, delay, integrates = draws  # views, which change the draws
     gain += random.choice(alternative.gains, DRAWS) - fit.gain(j) if alternative else 0.0
-    best = (
-        numbers(fit, term, np.zeros((len(fit.columns), 1)))[:, 0] if term else np.zeros(len(FIELDS))
-    )
+    best = numbers(fit, j, np.zeros((len(fit.columns), 1)))[:, 0]
     if term and not term.shape.form.integrates:
         # What a response does after the test has ended is taken on trust.
         seen = max(fit.data.pace(j).observed - term.shape.delay, 0.0) / term.shape.lag
@@ -51,11 +47,8 @@ def finding(
         status = "fitted" if is_determined(best, draws) else "undetermined"
     else:
         # The output's range and the input's are one. A slope has the whole of a hold to show.
-        reach = (
-            2
-            * spread["gain_error"]
-            * (fit.data.pace(j).longest_hold if np.median(integrates) else 1)
-        )
+        hold = fit.data.pace(j).longest_hold if np.median(integrates) else 1
+        reach = 2 * spread["gain_error"] * hold
         swing = max(np.ptp(x) for x in fit.data.signals(fit.effect(*fit.elements)))
         status = "no effect" if reach < VISIBLE * swing and not alternative else "undetermined"
     gain *= unit

@@ -25,22 +25,19 @@ def draw(ranked: list[Scored], inputs: list[int], random: np.random.Generator) -
     """The draws of each input's element. One column, taken in them all, is one model."""
     scores = np.array([scored.score for scored in ranked])
     odds = np.exp((scores.min() - scores) / 2)
-    parts: dict[int, list[Array]] = {j: [] for j in inputs}
-    for scored, count in zip(ranked, random.multinomial(DRAWS, odds / odds.sum()), strict=True):
-        if count:
-            changes, absent = _changes(scored, count, random), np.zeros((len(FIELDS), count))
-            for j in inputs:
-                term = scored.fit.candidate.element(j)
-                parts[j].append(numbers(scored.fit, term, changes) if term else absent)
+    counts = zip(ranked, random.multinomial(DRAWS, odds / odds.sum()), strict=True)
+    picked = [(scored.fit, _changes(scored, count, random)) for scored, count in counts if count]
     order = random.permutation(DRAWS)
-    draws = {j: np.hstack(parts[j])[:, order] for j in inputs}
+    draws = {j: np.hstack([numbers(fit, j, x) for fit, x in picked])[:, order] for j in inputs}
     for j in (j for j in inputs if not ranked[0].fit.candidate.element(j)):
         draws[j] = np.where(draws[j][GAIN] == 0, _unseen(ranked[0].fit, j, random), draws[j])
     return draws
 
 
-def numbers(fit: Fit, term: Term, changes: Array) -> Array:
-    """An element's `FIELDS`, for each column of changes in the fit's parameters."""
+def numbers(fit: Fit, j: int, changes: Array) -> Array:
+    """The `FIELDS` of input `j`'s element, for each column of changes in the fit's parameters."""
+    if not (term := fit.candidate.element(j)):
+        return np.zeros((len(FIELDS), changes.shape[1]))
     own = fit.places == fit.candidate.terms.index(term)
     shape, form, coefficients = term.shape, term.shape.form, fit.coefficients(term)
     linear, others = np.split(changes[own] * fit.widths[own, None], [len(coefficients)])
@@ -107,6 +104,6 @@ def _unseen(fit: Fit, j: int, random: np.random.Generator) -> Array:
     richer = solve(fit.data, fit.candidate.with_element(j, term), fit.variances)
     changes = _changes(Scored(richer), DRAWS, random)
     own = np.flatnonzero(richer.places == richer.candidate.terms.index(term))
-    draws = numbers(richer, term, changes * (np.arange(len(changes)) == own[0])[:, None])
+    draws = numbers(richer, j, changes * (np.arange(len(changes)) == own[0])[:, None])
     draws[LEAD] = 0.0
     return draws
