@@ -14,7 +14,7 @@ from deadtime.identification.fit_output import Row, fit_output
 from deadtime.identification.forms import FORMS, Form
 from deadtime.identification.inputs import Levels, is_idle, place, rested_tests, usable_inputs
 from deadtime.identification.plans import plan_tests
-from deadtime.identification.result import Element, Identification, Recording
+from deadtime.identification.result import Identification, Recording
 from deadtime.identification.selection import Assumptions
 from deadtime.systems import TransferMatrix, subscript
 from deadtime.systems.formatting import quoted_list
@@ -136,9 +136,8 @@ def identify(
     rows = []
     for i, name in enumerate(y_names):
         report(i / len(y_names), f"Fitting '{name}', output {i + 1} of {len(y_names)}")
-        rows.append(
-            fit_output(tests, i, name, Assumptions(u_names, usable, forms[i], rested), driven)
-        )
+        given = Assumptions(u_names, usable, forms[i], rested)
+        rows.append(fit_output(tests, i, name, given, driven))
     report(1.0, "Fitted")
 
     idle = [j for j in usable if _only_flickered(tests, rows, j)]
@@ -150,11 +149,11 @@ def identify(
         element, draws, _ = row.found.get(j, UNKNOWN)
         row.found[j] = Finding(replace(element, gain_error=inf, status="undetermined"), draws)
     warnings += _warnings(dict(zip(y_names, rows, strict=True)), u_names, count)
-    G, of_inputs = _model(rows, u_names, y_names, range(count), data.time_unit)
-    measured = range(count, len(u_names))
-    Gd, of_disturbances = (
-        _model(rows, u_names, y_names, measured, data.time_unit) if measured else (None, ())
-    )
+    elements = [tuple(row.found[j].element for j in range(len(u_names))) for row in rows]
+    functions = [[element.transfer_function for element in row] for row in elements]
+    model = TransferMatrix(functions, u_names, y_names, data.time_unit)
+    G, of_inputs = model[:, :count], tuple(row[:count] for row in elements)
+    disturbed = len(u_names) > count
     return Identification(
         G=G,
         elements=of_inputs,
@@ -162,8 +161,8 @@ def identify(
         warnings=tuple(data.warnings + doubts + warnings),
         dropped=tuple(data.dropped),
         tests=tuple(_as_fitted(test, f, rows, count) for f, test in enumerate(tests)),
-        Gd=Gd,
-        disturbance_elements=of_disturbances,
+        Gd=model[:, count:] if disturbed else None,
+        disturbance_elements=tuple(row[count:] for row in elements) if disturbed else (),
         plans=plan_tests(tests, G, of_inputs, data.units),
         _draws=np.array([[row.found[j].draws for j in range(count)] for row in rows]),
     )
@@ -173,14 +172,6 @@ def _only_flickered(tests: list[Recording], rows: list[Row], j: int) -> bool:
     varying = [test.u[j] for test in tests if np.ptp(test.u[j]) > 0]
     unseen = all(row.found[j].element.status != "fitted" for row in rows)
     return bool(unseen and varying and all(map(is_idle, varying)))
-
-
-def _model(
-    rows: list[Row], inputs: list[str], outputs: list[str], columns: range, time_unit: str
-) -> tuple[TransferMatrix, tuple[tuple[Element, ...], ...]]:
-    elements = tuple(tuple(row.found[j].element for j in columns) for row in rows)
-    model = [[element.transfer_function for element in row] for row in elements]
-    return TransferMatrix(model, [inputs[j] for j in columns], outputs, time_unit), elements
 
 
 def _names(names: str | Sequence[str] | None, role: str, needed: bool = True) -> list[str]:
@@ -208,20 +199,19 @@ def _given_forms(
 
 
 def _print_progress(share: float, text: str) -> None:
-    print(f"\r{share:4.0%} {text:<60}", end="\n" * (share == 1), file=sys.stderr, flush=True)
+    end = "\n" if share == 1 else ""
+    print(f"\r{share:4.0%} {text:<60}", end=end, file=sys.stderr, flush=True)
 
 
 def _warnings(rows: dict[str, Row], inputs: list[str], count: int) -> list[str]:
     """What concerns several outputs comes first, and is said once."""
     warnings = []
-    for omitted_input in dict.fromkeys(
-        row.omitted_input for row in rows.values() if row.omitted_input
-    ):
-        outputs = [name for name, row in rows.items() if row.omitted_input == omitted_input]
+    for column in dict.fromkeys(row.omitted_input for row in rows.values() if row.omitted_input):
+        outputs = [name for name, row in rows.items() if row.omitted_input == column]
         warnings.append(
-            f"Column '{omitted_input}' also moved, and explains much of what the inputs leave in "
+            f"Column '{column}' also moved, and explains much of what the inputs leave in "
             f"{quoted_list(outputs)}. If it is a cause and not a result, fit again with "
-            f"disturbances={[*inputs[count:], omitted_input]}."
+            f"disturbances={[*inputs[count:], column]}."
         )
     warnings += dict.fromkeys(text for row in rows.values() for text in row.shared)
     for i, (name, row) in enumerate(rows.items(), 1):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from deadtime.identification.files.tables import find_columns
 from deadtime.identification.result import Recording
 from deadtime.systems import Array
 from deadtime.systems.formatting import quoted_list
@@ -61,8 +62,6 @@ def _levels(
 
 def place(keyword: str, name: object, names: list[str], aliases: dict[str, str]) -> int:
     """Which of the signals a keyword's dictionary means."""
-    from deadtime.identification.files.tables import find_columns
-
     if len(found := find_columns(aliases.get(str(name), str(name)), names)) != 1:
         raise ValueError(f"{keyword} names '{name}', which is not one of {quoted_list(names)}.")
     return found[0]
