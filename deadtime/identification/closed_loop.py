@@ -15,9 +15,7 @@ from deadtime.systems import Array
 
 KNOT_RATIO = 1.4  # of the times through which an input's answer to a set point is drawn
 STEERED_SHARE = 0.5  # of what is new in an input's moves. An output that explains more steers it
-SETPOINT_KICK = (
-    10  # usual moves. A larger one comes from a set point, and would hide the answer to noise
-)
+SETPOINT_KICK = 10  # usual moves. A larger one is a set point's, and would hide the answer to noise
 PAST_MOVES = 8  # of the input itself, which foretell much of a smooth test signal
 
 

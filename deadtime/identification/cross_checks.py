@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deadtime.identification.least_squares import Fit, Term, polish, solve
+from deadtime.identification.least_squares import Candidate, Fit, Term, polish, solve
 from deadtime.identification.response import Moves
 from deadtime.identification.score import Scored
 from deadtime.identification.search import best_on_grid
 from deadtime.identification.selection import OCCAM_WINDOW, VISIBLE, fit_with_noise
 
-IMPLAUSIBLE_DELAY = (
-    3.0  # a dead time of this many times the lag, the holds and every other response
-)
+IMPLAUSIBLE_DELAY = 3.0  # a dead time of this many times the lag, the holds and all other responses
 EXPLAINED_SHARE = 0.3  # another column is worth a warning if it explains this share of what is left
 
 
@@ -91,23 +89,15 @@ def other_column(
     for instead, (cause, name, steps) in product([None, *late], others):
         if instead in late and not steps:
             continue
-        start = (
-            fit.without_upsets
-            if instead is None
-            else fit.without_upsets.with_element(instead, None)
-        )
-        shape = best_on_grid(solve(fit.data, start, fit.variances), cause)
-        richer = fit_with_noise(
-            polish(fit.data, start.plus(Term(cause, cause, shape)), fit.variances)
-        )
+        kept = Candidate(tuple(t for t in fit.elements if t.owner != instead), fit.candidate.trend)
+        shape = best_on_grid(solve(fit.data, kept, fit.variances), cause)
+        start = kept.plus(Term(cause, cause, shape))
+        richer = fit_with_noise(polish(fit.data, start, fit.variances))
         much = richer.fit.unexplained < (1 - EXPLAINED_SHARE) * fit.unexplained
         earned = instead in late or (much and richer.score < best.score - OCCAM_WINDOW)
         if earned and richer.score < lowest:
-            lowest, omitted_input, reason = (
-                richer.score,
-                name,
-                f"is mixed up with that of '{name}'.",
-            )
+            lowest, omitted_input = richer.score, name
+            reason = f"is mixed up with that of '{name}'."
             gains = {t.owner: (fit.gain(t.owner), richer.fit.gain(t.owner)) for t in fit.elements}
             altered = [j for j, (now, then) in gains.items() if abs(then / now - 1) > 2 * VISIBLE]
             alternatives = {j: Alternative(gains[j], reason) for j in altered if steps}

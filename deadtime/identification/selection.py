@@ -4,7 +4,6 @@ It begins with the plain fit. Each round then changes one thing at a time in the
 far, and scores the result. Nothing here decides: a change stands only if it lowers the score.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 from math import inf
@@ -24,9 +23,7 @@ FEWEST_AVERAGES, AVERAGES_PER_LAG, MOST_AVERAGES = 120, 4, 3000
 VISIBLE = 0.1  # an effect that is this share of the output's movement can be seen by eye
 OCCAM_WINDOW = 20.0  # a score this much above the best has odds of 20,000 to 1 against it
 MOST_ROUNDS, MOST_UPSETS = 4, 10  # these bound the time. Further upsets count as drift
-NOISE_TOLERANCE = (
-    0.5  # a change in the noise's variances by less than this share hardly moves a fit
-)
+NOISE_TOLERANCE = 0.5  # of the noise's variances. A smaller change in them hardly moves a fit
 PROGRESS = 2.0  # a round that lowers the score by less has found odds of under 3 to 1
 LATE = 3.0  # a dead time of this many lags is unusual, and worth a second account
 STARTS = ("at rest", "stepped", "moving")
@@ -95,9 +92,8 @@ def fit_with_noise(fit: Fit, bar: float = inf) -> Scored:
     """The fit with the noise that it makes likeliest, unless its score stays above the `bar`."""
     scored = Scored(fit)
     for _ in range(3):
-        if scored.score > bar or np.allclose(
-            scored.variances, scored.fit.variances, NOISE_TOLERANCE, 0
-        ):
+        is_settled = np.allclose(scored.variances, scored.fit.variances, NOISE_TOLERANCE, 0)
+        if is_settled or scored.score > bar:
             break
         scored = Scored(polish(fit.data, scored.fit.candidate, scored.variances))
     return scored
@@ -134,9 +130,9 @@ def select(shortlist: Shortlist) -> list[Scored]:
     simplest = shortlist.ranked()
     for k in range(MOST_ROUNDS):
         before = shortlist.best.score
-        for change in _other_forms, _other_starts_and_upsets, _exchanges:
-            for candidate in change(shortlist):
-                shortlist.consider(candidate)
+        _with_other_forms(shortlist)
+        _with_other_starts_and_upsets(shortlist)
+        _with_exchanges(shortlist)
         _with_plain_weights(shortlist)
         _with_earlier_responses(shortlist)
         # A richer form may have stood in for an upset, so the plain fits get their turn too.
@@ -162,9 +158,8 @@ def _first_order_if_alike(fit: Fit, j: int) -> Fit:
     simple, data = _in_form(fit, j, FIRST_ORDER), fit.data
     responses = [x.effect(*(t for t in x.elements if t.owner == j)) for x in (fit, simple)]
     rich, plain = (np.concatenate(data.signals(x)) for x in responses)
-    scatter = np.clip(
-        3 * noise_level(data.rows[0].y), VISIBLE**2 * np.ptp(rich), VISIBLE * np.ptp(rich)
-    )
+    visible = VISIBLE * np.ptp(rich)
+    scatter = np.clip(3 * noise_level(data.rows[0].y), VISIBLE * visible, visible)
     return simple if np.abs(rich - plain).max() < scatter else fit
 
 
@@ -195,20 +190,20 @@ def _with_plain_weights(shortlist: Shortlist) -> None:
     shortlist.consider(fit.candidate, white)
 
 
-def _other_starts_and_upsets(shortlist: Shortlist) -> Iterator[Candidate]:
+def _with_other_starts_and_upsets(shortlist: Shortlist) -> None:
     best = shortlist.best.fit.candidate
-    yield replace(best, trend=not best.trend)
+    shortlist.consider(replace(best, trend=not best.trend))
     for upset in (term for term in best.terms if term.owner == UNMEASURED):
-        yield replace(best, terms=tuple(term for term in best.terms if term != upset))
+        shortlist.consider(replace(best, terms=tuple(term for term in best.terms if term != upset)))
     for j, start in product(shortlist.given.inputs, STARTS):
         term, rested = shortlist.best.fit.candidate.element(j), j in shortlist.given.rested
         if term and start != term.start and not (rested and start == "stepped"):
             fit = shortlist.best.fit  # an upset may have stood in for the transient
             for others in dict.fromkeys([fit.candidate, fit.without_upsets]):
-                yield others.with_element(j, replace(term, start=start))
+                shortlist.consider(others.with_element(j, replace(term, start=start)))
 
 
-def _other_forms(shortlist: Shortlist) -> Iterator[Candidate]:
+def _with_other_forms(shortlist: Shortlist) -> None:
     """For each input, the largest effect first: every form, and no effect at all."""
     given, first = shortlist.given, shortlist.best.fit
     sizes = {term.owner: np.linalg.norm(first.effect(term)) for term in first.elements}
@@ -220,8 +215,8 @@ def _other_forms(shortlist: Shortlist) -> Iterator[Candidate]:
         for form in FORMS.values():
             trial = plain if form is FIRST_ORDER else _in_form(fit, j, form, simple, bar)
             if trial.cost < bar:
-                yield trial.candidate
-        yield shortlist.best.fit.candidate.with_element(j, None)
+                shortlist.consider(trial.candidate)
+        shortlist.consider(shortlist.best.fit.candidate.with_element(j, None))
 
 
 def _in_form(fit: Fit, j: int, form: Form, simple: Shape | None = None, bar: float = inf) -> Fit:
@@ -229,12 +224,12 @@ def _in_form(fit: Fit, j: int, form: Form, simple: Shape | None = None, bar: flo
     simple = simple or best_on_grid(fit, j)
     now = fit.candidate.element(j) or Term(j, j, simple)
     guesses = simple.guesses(form, fit.data.pace(j).longest_hold + fit.data.spacing)
-    shapes = dict.fromkeys(guesses + [now.shape] * (now.shape.form is form))
+    shapes = dict.fromkeys([*guesses, now.shape] if now.shape.form is form else guesses)
     starts = [fit.candidate.with_element(j, replace(now, shape=shape)) for shape in shapes]
     return best_fit(polish(fit.data, start, fit.variances, bar=bar) for start in starts)
 
 
-def _exchanges(shortlist: Shortlist) -> Iterator[Candidate]:
+def _with_exchanges(shortlist: Shortlist) -> None:
     """Inputs that make like moves may have taken each other's response, with another dead time."""
     data, given = shortlist.data, shortlist.given
     first = {j: np.concatenate([*data.pace(j).jumps, [0.0]])[0] for j in given.inputs}
@@ -248,7 +243,7 @@ def _exchanges(shortlist: Shortlist) -> Iterator[Candidate]:
             candidate = candidate.with_element(j, term)
         gap = solve(data, candidate, fit.variances).cost - fit.cost
         if gap < VISIBLE * data.y**2 @ (1 / fit.variances):
-            yield candidate
+            shortlist.consider(candidate)
 
 
 def _with_earlier_responses(shortlist: Shortlist) -> None:
@@ -257,9 +252,8 @@ def _with_earlier_responses(shortlist: Shortlist) -> None:
     for term in fit.elements:
         j, shape = term.owner, term.shape
         if shape.delay > LATE * (shape.lag + fit.data.spacing):
-            prompt = best_on_grid(
-                solve(fit.data, fit.without_upsets, fit.variances), j, earlier=True
-            )
+            bare = solve(fit.data, fit.without_upsets, fit.variances)
+            prompt = best_on_grid(bare, j, earlier=True)
             alone = fit.without_upsets.with_element(j, Term(j, j, prompt))
             shortlist.consider(alone.plus(replace(term, owner=UNMEASURED)))
             if fit.data.pace(j).moves < MOST_UPSETS:
