@@ -36,11 +36,27 @@ def rested_tests(
     if len(each := items if by_file else [rest] * len(data.tests)) != len(data.tests):
         raise ValueError(f"rest has {len(each)} sets of levels, for {len(data.tests)} file(s).")
     given, tests = [_levels(levels, inputs, count, data.names) for levels in each], []
-    data.start_from(given)
     for test, known in zip(data.tests, given, strict=True):
+        data.warnings += _fill_first_rows(test, list(data.names.values()), known)
         levels = [known.get(j, first_level(u)) for j, u in enumerate(test.u[: len(inputs)])]
         tests.append(replace(test, u=test.u[: len(inputs)], u_rest=np.array(levels)))
     return tests, {j for known in given for j in known}
+
+
+def _fill_first_rows(test: Recording, names: list[str], known: dict[int, float]) -> list[str]:
+    """An input that is logged on change may have been elsewhere before its first record."""
+    measured, warnings = np.cumsum(np.isfinite(test.y), axis=1).max(axis=0), []
+    for j, (name, u) in enumerate(zip(names, test.u, strict=False)):
+        first = int(np.argmax(np.isfinite(u)))
+        is_late = first and measured[first - 1] > max(3, measured[-1] / 50)
+        u[:first] = known[j] if is_late and j in known else u[first]
+        if is_late and j not in known:
+            warnings.append(
+                f"In {test.name}, '{name}' has no value before row {test.rows[first]}, and is "
+                f"taken to have been {u[first]:.6g} from the start. If that row records a move, "
+                f"give the earlier level, as in rest={{'{name}': 0}}."
+            )
+    return warnings
 
 
 def _levels(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from types import GeneratorType
 
 import numpy as np
+import pandas as pd
 
 from deadtime.dates import elapsed_seconds
 from deadtime.identification.files import tables, time_column
@@ -48,7 +49,7 @@ class Options:
 
 @dataclass
 class Data:
-    """The tests, all in the same units."""
+    """The tests, all in the same units. An input is NaN until its first record."""
 
     time_unit: str
     names: dict[str, str] = field(default_factory=dict)  # a column's number becomes its name
@@ -56,16 +57,6 @@ class Data:
     tests: list[Recording] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # For a test and an input that was logged late: how many rows were guessed, and the warning.
-    late: dict[tuple[int, int], tuple[int, str]] = field(default_factory=dict)
-
-    def start_from(self, rest: list[dict[int, float]]) -> None:
-        """Put the given rest levels, by test and input, before each input's first record."""
-        for (f, j), (count, warning) in self.late.items():
-            if j in rest[f]:
-                self.tests[f].u[j, :count] = rest[f][j]
-            else:
-                self.warnings.append(warning)
 
 
 def read_tests(path: object, inputs: list[str], outputs: list[str], options: Options) -> Data:
@@ -108,10 +99,7 @@ class _TableReader:
         numbers = [NumberColumn(x.name, x.cells, self.rows[x.places]) for x in traces]
         self.decimal_marks.update(*(column.evidence for column in numbers))
         times, unit = self._times()
-        if layout.is_wide:
-            orders = [self._order(traces[0], times, is_output=True)] * len(names)
-        else:
-            orders = [self._order(x, times, is_output=k >= n_inputs) for k, x in enumerate(traces)]
+        orders = [self._order(x, times, is_output=k >= n_inputs) for k, x in enumerate(traces)]
         traces = [trace.part(order) for trace, order in zip(traces, orders, strict=True)]
         used = [trace.places for trace in traces]
         places = used[0] if layout.is_wide else time_column.common_times(times, used, n_inputs)
@@ -120,18 +108,14 @@ class _TableReader:
         series = []
         for k, (name, trace) in enumerate(zip(names, traces, strict=True)):
             self._set_unit(name, trace.unit or numbers[k].unit)
-            x = self._cleaned(
-                name, trace, self._values(numbers[k])[orders[k]], is_input=k < n_inputs
-            )
-            series.append(
-                x if layout.is_wide else _resampled(t, times[used[k]], x, hold=k < n_inputs)
-            )
-        u, y = np.array(series[:n_inputs]), np.array(series[n_inputs:])
-        self._note_late(names[:n_inputs], u, y, rows)
+            is_input, values = k < n_inputs, self._values(numbers[k])[orders[k]]
+            x = self._cleaned(name, trace, values, is_input)
+            series.append(x if layout.is_wide else _resampled(t, times[used[k]], x, hold=is_input))
+        u = np.array([pd.Series(x).ffill().to_numpy() for x in series[:n_inputs]])
+        y = np.array(series[n_inputs:])
         others = {x.name: self._other_signal(x, times, places) for x in layout.traces[len(names) :]}
         others = {name: x for name, x in others.items() if _is_signal(x, t)}
         t = self._in_model_unit(np.round(t - t[0], 9), unit)
-        u = np.array([_forward_filled(x) for x in u])
         self._warn_of_gap(t, rows)
         self.data.tests.append(Recording(self.name, rows, t, u, y, others=others))
         self.data.dropped += [f"In {self.name}, {note}" for note in dict.fromkeys(self.notes)]
@@ -139,9 +123,8 @@ class _TableReader:
 
     def _values(self, column: NumberColumn) -> Array:
         self.decimal_marks.update(column.evidence)
-        return column.values(
-            self.options.decimal or column.mark(self.decimal_marks, self.table.separator)
-        )
+        mark = self.options.decimal or column.mark(self.decimal_marks, self.table.separator)
+        return column.values(mark)
 
     def _times(self) -> tuple[Array, str]:
         """Every time as a number, and their unit."""
@@ -185,8 +168,8 @@ class _TableReader:
         for column, bad in trace.flags.items():
             if is_input and trace.shares_flags:
                 # The fault may be another signal's. A level that the good rows bear out is real.
-                good = np.where(bad, np.nan, x)
-                bad = bad & (x != _forward_filled(good)) & (x != _forward_filled(good[::-1])[::-1])
+                good = pd.Series(x).mask(bad)
+                bad = bad & (x != good.ffill().to_numpy()) & (x != good.bfill().to_numpy())
             drop(bad, f"is flagged as bad by column '{column}'")
         drop(~np.isfinite(x), "has no number")
         dropout = max(6, 0 if is_input else len(x) // 100)  # an input's pulse to zero may be meant
@@ -198,27 +181,13 @@ class _TableReader:
             self.data.warnings.append(f"In {self.name}, {share} are bad, or are not numbers.")
         return np.where(lost, np.nan, x)
 
-    def _note_late(self, names: list[str], u: Array, y: Array, rows: Rows) -> None:
-        """An input that is logged on change may have been elsewhere before its first record."""
-        measured = np.cumsum(np.isfinite(y), axis=1).max(axis=0)
-        for j, name in enumerate(names):
-            first = int(np.argmax(np.isfinite(u[j])))
-            warning = (
-                f"In {self.name}, '{name}' has no value before row {rows[first]}, and is taken to "
-                f"have been {u[j, first]:.6g} from the start. If that row records a move, give the "
-                f"earlier level, as in rest={{'{name}': 0}}."
-            )
-            if first and measured[first - 1] > max(3, measured[-1] / 50):
-                self.data.late[len(self.data.tests), j] = first, warning
-
     def _other_signal(self, trace: Trace, times: Array, places: Rows) -> Array:
         """A signal that was not asked for, held through its gaps. Nothing in it is an error."""
         x = numbers_or_nan(trace.cells)
         x[np.any([sentinels(x), *trace.flags.values()], axis=0)] = np.nan
         order = np.argsort(own := times[trace.places], kind="stable")
-        return np.nan_to_num(
-            _forward_filled(_resampled(times[places], own[order], x[order], hold=True))
-        )
+        held = _resampled(times[places], own[order], x[order], hold=True)
+        return np.nan_to_num(pd.Series(held).bfill().to_numpy())
 
     def _in_model_unit(self, t: Array, unit: str) -> Array:
         if not self.data.tests and not self.data.time_unit:
@@ -266,12 +235,6 @@ def _is_signal(x: Array, t: Array) -> bool:
 
 def _shown(cell: object) -> str:
     return f"'{text}'" if (text := text_of(cell)[:40]) else "an empty cell"
-
-
-def _forward_filled(x: Array) -> Array:
-    """Each gap filled with the value before it, or at the start with the first value."""
-    good = np.isfinite(x)
-    return x[np.maximum.accumulate(np.where(good, np.arange(len(x)), np.argmax(good)))]
 
 
 def _resampled(t: Array, own: Array, x: Array, hold: bool) -> Array:

@@ -189,9 +189,9 @@ def test_an_input_logged_long_before_or_only_at_its_move():
     first = "u,2024-01-31 23:59:10,50.0\n"
     text = tagged("{tag},{t},{x}", "Tag,Time,Value\n")
     assert_clean(read(text.replace(first, "u,2023-11-05 08:00:00,50.0\n")))
-    data = read(text.replace(first, ""))
-    data.start_from([{}])
-    assert "rest={'u'" in data.warnings[0]
+    late = text.replace(first, "").replace("55.0\n", "55.0\nu,2024-02-01 00:00:10,50.0\n")
+    warning = identify(late.encode(), "u", "y").warnings[0]
+    assert "no value before row 2" in warning and "rest={'u'" in warning
     g = identify(text.replace(first, "").encode(), "u", "y", rest=50).elements[0][0]
     assert (g.gain, g.lag, g.delay) == pytest.approx((2, 12, 3), rel=1e-3)
 
