@@ -41,10 +41,8 @@ class PlantModel(TransferMatrix):
 
     def __init__(self, content: Json) -> None:
         self.content, self.test = content, content.get("test", {})
-        self.units, self.noise = (
-            defaultdict(str, content.get("units", {})),
-            content.get("noise", {}),
-        )
+        self.units = defaultdict(str, content.get("units", {}))
+        self.noise = content.get("noise", {})
         names = content["outputs"], content.get("time_unit")
 
         def matrix(rows: Json, inputs: list[str]) -> TransferMatrix:

@@ -14,8 +14,7 @@ CLOCK_WORDS = {"a", "am", "p", "pm", "m", "h", "at", "um", "uhr", "las", "as", "
 
 class Language(NamedTuple):
     months: dict[str, int]
-    morning: set[str]
-    afternoon: set[str]
+    halves: dict[str, str]  # "am" or "pm", by its phrase
     other_words: set[str]
 
 
@@ -31,7 +30,7 @@ def read_time(text: str) -> datetime | None:
 
 
 def _read_in(language: Language, tokens: list[str]) -> datetime | None:
-    months, morning, afternoon, other_words = language
+    months, halves, other_words = language
     if not all(t.isdecimal() or t in months or t in other_words for t in tokens):
         return None
     numbers = [token for token in tokens if token.isdecimal()]
@@ -42,11 +41,9 @@ def _read_in(language: Language, tokens: list[str]) -> datetime | None:
     if not (found := re.fullmatch(r"(\d\d?) ?(\d\d)", " ".join(clock))):
         return None
     year, month, day = (max(date), *named, min(date)) if named else date
-    text, half = " ".join(tokens), ""
-    for phrases, name in ((morning, "AM"), (afternoon, "PM")):
-        if any(text.endswith((f"{p} {found[0]}", f"{found[0]} {p}")) for p in phrases):
-            half = name
-    plain = f"{year}-{month:02}-{day:02} {int(found[1])}:{int(found[2])} {half}"
+    text, digits = " ".join(tokens), found[0]
+    said = [half for p, half in halves.items() if text.endswith((f"{p} {digits}", f"{digits} {p}"))]
+    plain = f"{year}-{month:02}-{day:02} {int(found[1])}:{int(found[2])} {max(said, default='')}"
     return read_moment(plain) if 2000 <= year < 2100 else None
 
 
@@ -63,13 +60,11 @@ def _language(code: str) -> Language:
     locale = Locale(code)
     months = {name: number for number, name in names(locale.months)}
     months |= {"sept": 9, "mrz": 3, "mar": 3} if code in ("en", "de") else {}
-    periods = names(locale.day_periods)
-    halves = [{f"{h}m", f"{h} m"} | {p for k, p in periods if k == f"{h}m"} for h in "ap"]
+    periods = [("am", "am"), ("am", "a m"), ("pm", "pm"), ("pm", "p m"), *names(locale.day_periods)]
+    halves = {phrase: half for half, phrase in periods if half in ("am", "pm")}
     literals = re.sub(r"'(.*?)'|[A-Za-z]", r" \1 ", locale.date_formats["full"].pattern)
-    others = [literals, *halves[0], *halves[1], *(day for _, day in names(locale.days))]
-    return Language(
-        months, halves[0], halves[1], CLOCK_WORDS | set(words_and_numbers(" ".join(others)))
-    )
+    others = [literals, *halves, *(day for _, day in names(locale.days))]
+    return Language(months, halves, CLOCK_WORDS | set(words_and_numbers(" ".join(others))))
 
 
 def lateness(time: datetime, due: datetime) -> str:

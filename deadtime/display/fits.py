@@ -20,9 +20,8 @@ def fit_view(fit: Identification, causes: list[str], alt: str | None) -> View:
     """A panel for each output, and below them one for each of the inputs and disturbances."""
 
     def label(name: str, unit: str) -> str:
-        return without_math(
-            f"{name} ({unit})" if unit and unit not in split_unit(name)[1:] else name
-        )
+        is_missing = unit and unit != split_unit(name)[1]
+        return without_math(f"{name} ({unit})" if is_missing else name)
 
     time = label("time", fit.G.time_unit)
     outputs = [Panel(time, label(name, fit.units[name])) for name in fit.G.outputs]
@@ -60,15 +59,16 @@ def fit_table(fit: Identification, causes: list[str]) -> Table:
     for i, output in enumerate(fit.G.outputs):
         more = fit.disturbance_elements[i] if fit.disturbance_elements else ()
         for name, e in zip(causes, fit.elements[i] + more, strict=True):
-            units = [fit.units[output], fit.units[name], *[fit.G.time_unit] * e.integrates]
+            per_time = [fit.G.time_unit] if e.integrates else []
+            units = [fit.units[output], fit.units[name], *per_time]
             form = e.form.replace("lead", "inverse response") if e.lead < 0 else e.form
             doubt = [] if e.status == "fitted" else [e.status]
             second = with_error(e.second_lag, e.second_lag_error)
             rows.append(
                 {
                     "Output": output,
-                    "Input": name + " (disturbance)" * (name not in fit.G.inputs),
-                    "Form": ", ".join([form] * bool(e.gain) + doubt),
+                    "Input": name if name in fit.G.inputs else f"{name} (disturbance)",
+                    "Form": ", ".join([form, *doubt] if e.gain else doubt),
                     "Gain": with_error(e.gain, e.gain_error),
                     "Gain's unit": " per ".join(units) if all(units) else "",
                     "Lag" + unit: with_error(e.lag, e.lag_error) if e.lag else "–",

@@ -38,12 +38,10 @@ class NumberColumn:
         self._readable = {
             m: {c for c in text if _SPELLING[m].fullmatch(text[c])} for m in _THOUSANDS_MARK
         }
-        alone = {
-            mark: self._readable[mark] - self._readable[other]
-            for mark, other in _THOUSANDS_MARK.items()
-        }
-        # The first cell that can be read only with each mark.
-        self.evidence = {m: next(c for c in text if c in only) for m, only in alone.items() if only}
+        self.evidence = {}  # the first cell that can be read only with each mark
+        for mark, other in _THOUSANDS_MARK.items():
+            if alone := self._readable[mark] - self._readable[other]:
+                self.evidence[mark] = next(cell for cell in text if cell in alone)
 
     def _where(self, cell: str) -> str:
         return f"'{cell}' in row {self._rows[list(map(str, self._cells)).index(cell)]}"

@@ -94,14 +94,11 @@ def sentinels(x: Array, longest_dropout: int = 6) -> Mask:
     """Codes for "no reading", such as −9999, where they lie well away from the real samples."""
     rounded, runs = np.round(x, 2), np.cumsum(np.diff(x == 0, prepend=False))
     # A failing link often logs zero. One that lasts, is common or comes first or last may be real.
-    is_brief = (np.bincount(runs)[runs] <= longest_dropout) & ~np.isin(
-        runs, [*runs[:1], *runs[-1:]]
-    )
-    dropout = (x == 0) & is_brief & (5 * np.sum(x == 0) < len(x))
-    low, plausible = (
-        np.isin(rounded, _IMPLAUSIBLE_CODES),
-        np.isin(rounded, _PLAUSIBLE_CODES) | dropout,
-    )
+    is_inside = ~np.isin(runs, [*runs[:1], *runs[-1:]])
+    is_brief = np.bincount(runs)[runs] <= longest_dropout
+    dropout = (x == 0) & is_brief & is_inside & (5 * np.sum(x == 0) < len(x))
+    low = np.isin(rounded, _IMPLAUSIBLE_CODES)
+    plausible = np.isin(rounded, _PLAUSIBLE_CODES) | dropout
     rest = x[~low & ~plausible & np.isfinite(x)]
     if not len(rest):
         return low & ~plausible.any()
@@ -128,9 +125,7 @@ def stuck(x: Array) -> Mask:
     for k in np.flatnonzero(is_long & ((levels != levels[0]) | ~is_long[0])):
         last = steps[max(k - 8, 0) : k]
         has_settled = abs(last[-1]) <= 1.5 * resolution and np.ptp(np.sign(last[-3:])) == 0
-        if (
-            not has_settled
-            and min(np.abs(last).mean(), np.median(np.abs(steps))) > 2.5 * resolution
-        ):
+        noise = min(np.abs(last).mean(), np.median(np.abs(steps)))
+        if not has_settled and noise > 2.5 * resolution:
             found[good[starts[k] : starts[k] + lengths[k]]] = True
     return found
