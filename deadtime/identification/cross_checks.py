@@ -59,6 +59,13 @@ def inconsistent_gain(
     )
 
 
+def mirrored_controller(gain: float, feedback_sign: float) -> Alternative | None:
+    """Under negative feedback, a plant's sign is the opposite of its controller's."""
+    if not feedback_sign or feedback_sign * gain < 0:
+        return None
+    return Alternative((gain, -gain), "cannot be told from the controller's answer.")
+
+
 def implausible_delay(fit: Fit, j: int) -> Alternative | None:
     """No effect at all, if the dead time is so long that the response may follow another event."""
     if not (term := fit.candidate.element(j)):

@@ -4,14 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from deadtime.identification import cross_checks
 from deadtime.identification.averages import Segment
 from deadtime.identification.closed_loop import feedback_sign
-from deadtime.identification.cross_checks import (
-    Alternative,
-    implausible_delay,
-    inconsistent_gain,
-    other_column,
-)
 from deadtime.identification.elements import UNKNOWN, Finding, finding
 from deadtime.identification.inputs import logged_late
 from deadtime.identification.least_squares import Fit
@@ -25,7 +20,6 @@ from deadtime.systems import Array
 POOR_FIT = 0.5  # a fit that leaves this share of the output's standard deviation
 _STEERED = """The moves of '{}' answer an output's noise, as if a controller was in automatic. \
 That can bias the fit. Step each set point and give setpoints=, or test in manual."""
-_MIRRORED = "cannot be told from the controller's answer."
 _LATE = """A move of '{}' already has an effect in its own row, so it was logged up to a sample \
 late. Its dead times may be that much too short."""
 _MOVING = """The plant was not at rest at the start, and the fit allows for an unknown transient. \
@@ -50,7 +44,7 @@ def fit_output(
     """Fit output `i`. With the loops closed, `driven` is what the set points made the inputs do."""
     row, late = Row(), logged_late(tests, i, given.inputs)
     scaled = Scaled(tests, i, late)
-    signs = {} if driven else {j: feedback_sign(tests, i, j) for j in set(given.inputs) - late}
+    signs = {j: 0.0 if driven or j in late else feedback_sign(tests, i, j) for j in given.inputs}
     steered = [j for j, sign in signs.items() if sign]
     # Under feedback, only the order of events from row to row tells the plant from its controller.
     finest = bool(steered or driven)
@@ -66,33 +60,27 @@ def fit_output(
     simple, ranked = plain.best.fit, select(plain)
     if driven:
         ranked = select(plain_fits(_as_in_open_loop(scaled, ranked[0].fit, driven), given))
-    _add_elements(scaled, ranked, simple, given.inputs, signs, row)
+    _add_elements(scaled, ranked, simple, signs, row)
     row.shared = _about_the_inputs(scaled, ranked[0].fit, steered, given.names)
     _add_curves(scaled, ranked[0], name, row)
     return row
 
 
 def _add_elements(
-    scaled: Scaled,
-    ranked: list[Scored],
-    simple: Fit,
-    inputs: list[int],
-    signs: dict[int, float],
-    row: Row,
+    scaled: Scaled, ranked: list[Scored], simple: Fit, signs: dict[int, float], row: Row
 ) -> None:
-    """Each element, with errors that span its alternatives. `signs` are those of any feedback."""
-    fit, (row.omitted_input, alternatives) = ranked[0].fit, other_column(ranked[0], scaled.others)
-    for j, draws in draw(ranked, inputs, np.random.default_rng(scaled.i)).items():
-        unit, gain = float(scaled.y_range / scaled.u_scale[j]), fit.gain(j)
-        # Under negative feedback, a plant's sign is the opposite of its controller's.
-        if signs.get(j) and signs[j] * gain >= 0:
-            alternatives[j] = Alternative((gain, -gain), _MIRRORED)
+    """Each element, with errors that span its alternatives. `signs` has each input's feedback."""
+    best = ranked[0]
+    row.omitted_input, mixed_up = cross_checks.other_column(best, scaled.others)
+    for j, draws in draw(ranked, list(signs), np.random.default_rng(scaled.i)).items():
+        unit = float(scaled.y_range / scaled.u_scale[j])
         alternative = (
-            alternatives.get(j)
-            or implausible_delay(fit, j)
-            or inconsistent_gain(ranked[0], simple, j, scaled.first_later + j, unit)
+            cross_checks.mirrored_controller(best.fit.gain(j), signs[j])
+            or mixed_up.get(j)
+            or cross_checks.implausible_delay(best.fit, j)
+            or cross_checks.inconsistent_gain(best, simple, j, scaled.first_later + j, unit)
         )
-        row.found[j] = finding(fit, j, draws, unit, scaled.shifts[j], alternative)
+        row.found[j] = finding(best.fit, j, draws, unit, scaled.shifts[j], alternative)
 
 
 def _about_the_inputs(scaled: Scaled, fit: Fit, steered: list[int], names: list[str]) -> list[str]:
