@@ -37,9 +37,7 @@ def inconsistent_gain(
 ) -> Alternative | None:
     """The gains of input `j`'s earlier and later moves, if they differ. `later` is the cause."""
     fit = best.fit
-    term = fit.candidate.element(j) or plain.candidate.element(j)
-    if not term:
-        return None
+    term = next(x for x in fit.elements + plain.elements if x.owner == j)
     # Upsets may have stood in for the moves that were unlike the rest.
     more = Term(later, later, term.shape)
     starts = dict.fromkeys(

@@ -22,7 +22,6 @@ from deadtime.identification.files.time_column import find_time, is_time_name, k
 
 MAX_OTHERS, MAX_OTHER_CELLS = 60, 4_000_000  # of the signals that were not asked for
 _HOW_TO_COUNT = "A column's number counts from 1, and the time column counts too."
-_NO_ROWS = "there are no rows of data: the file is empty, or has only a header."
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|average|mean|min|max)\W*", flags=re.IGNORECASE)
 
 
@@ -248,8 +247,6 @@ class Layout:
                 before, last = last, length
         if separator and last < min(before, width):
             self.notes.append(f"dropped row {self.rows.pop()}, which is incomplete.")
-        if not self.rows:
-            raise ValueError(_NO_ROWS)
         if empty := [number for number in empty if number < self.rows[-1]]:
             self.notes.append(f"skipped {tables.list_rows(empty)}: empty.")
         if summaries:
@@ -264,7 +261,7 @@ def _first_rows(table: tables.Table, lines: int) -> list[Sequence[object]]:
     table.rows = chain(head, table.rows)
     filled = [cells for _, cells in head if any(map(text_of, cells))]
     if not filled or not any(header):
-        raise ValueError(_NO_ROWS)
+        raise ValueError("there are no rows of data: the file is empty, or has only a header.")
     sources.check_size("the table", rows=lines - head[0][0] + 1)
     width = max(map(len, filled))
     if table.separator and any(header[width:]) and not all(header[:width]):
