@@ -111,7 +111,7 @@ class _TableReader:
             is_input, values = k < n_inputs, self._values(numbers[k])[orders[k]]
             x = self._cleaned(name, trace, values, is_input)
             series.append(x if layout.is_wide else _resampled(t, times[used[k]], x, hold=is_input))
-        u = np.array([pd.Series(x).ffill().to_numpy() for x in series[:n_inputs]])
+        u = np.array([pd.Series(x).ffill().to_numpy() for x in series[:n_inputs]], dtype=float)
         y = np.array(series[n_inputs:])
         others = {x.name: self._other_signal(x, times, places) for x in layout.traces[len(names) :]}
         others = {name: x for name, x in others.items() if _is_signal(x, t)}
