@@ -293,6 +293,10 @@ def test_a_time_in_any_language_is_right_or_not_read(language):
     assert right >= 12 or language not in LANGUAGES.split()
 
 
+def test_a_date_without_a_clock_time_is_not_read():
+    assert read_time("24 September 2026") is None
+
+
 def test_a_month_is_not_guessed_from_its_first_letters():
     assert read_time("24 marraskuuta 2026 21:26") == datetime(2026, 11, 24, 21, 26)
     assert read_time("24 martxoa 2026 21:26") is read_time("Sep 24, 2026 9:26 ba") is None

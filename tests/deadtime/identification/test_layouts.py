@@ -293,3 +293,21 @@ def archive():
 def test_what_cannot_be_read_is_named(content, words):
     with pytest.raises(ValueError, match=words):
         read(content)
+
+
+def test_a_long_table_needs_values_and_inputs_that_begin_in_time():
+    with pytest.raises(ValueError, match="has the tags, but none has values"):
+        read(tagged("{tag},{t},none", "Tag,Time,Note\n"))
+    text = tagged("{tag},{t},{x}", "Tag,Time,Value\n").replace("u,2024", "u,2025")
+    with pytest.raises(ValueError, match="not logged until the outputs have ended"):
+        read(text)
+
+
+def test_simulinks_signals_in_an_array_of_structures():
+    signals = np.array([(U, "u"), (Y, "y")], dtype=[("values", object), ("label", object)])
+    assert_clean(read(matlab(scope={"time": T, "signals": signals})))
+
+
+def test_a_first_column_that_does_not_rise_is_no_time():
+    with pytest.raises(ValueError, match="no column looks like the time"):
+        read(rows("7,{u},{y}"), ["2"], ["3"])

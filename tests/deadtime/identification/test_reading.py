@@ -1,5 +1,6 @@
 import datetime
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -264,9 +265,62 @@ def test_further_ways_of_saving(source, options, scale):
         (timed([f"{day} Foo 2024 10:00:00" for day in range(1, 13)]), {}, "cannot be read"),
         ("\n".join(LINES[:3]), {}, "only 2 rows"),
         (b"PK\x03\x04 xl/workbook.xml", {}, "not a readable .xlsx"),
+        (workbook(A=TABLE), {"sheet": "B"}, r"no sheet 'B'.*\['A'\]"),
+        (with_times("%H:%M:%S"), {"time_format": "%H-%M"}, "does not hold times"),
+        (CSV.replace("Température", "Уровень").encode("cp1251"), {}, "give the code page"),
+        (TABLE.assign(Température=-9999), {}, "no good sample is left"),
+        ("Valve,Pump,Température\n1,2,3\n1,2,3\n", {}, "no column looks like the time"),
     ],
-    ids=range(11),
+    ids=range(16),
 )
 def test_further_refusals_name_their_cause(source, options, message):
     with pytest.raises(ValueError, match=message):
         read(source, **options)
+
+
+def test_what_is_no_source_and_what_is_no_name():
+    with pytest.raises(TypeError, match="a DataFrame, not int"):
+        read(7)
+    with pytest.raises(ValueError, match="inputs as a list of column names"):
+        identify(TABLE, [], "Température")
+
+
+def test_a_workbook_with_a_damaged_sheet_or_too_much_in_it(monkeypatch):
+    whole, damaged = workbook(A=TABLE), io.BytesIO()
+    with zipfile.ZipFile(whole) as old, zipfile.ZipFile(damaged, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name)[: -100 if name.endswith("sheet1.xml") else None])
+    with pytest.raises(ValueError, match=r"not a readable \.xlsx"):
+        read(damaged)
+    monkeypatch.setattr(sources, "MAX_BYTES", len(whole.getvalue()))
+    with pytest.raises(ValueError, match="unpacked, it is too large"):
+        read(whole)
+
+
+def test_a_last_row_that_was_cut_short_is_dropped():
+    assert_clean(data := read(CSV + "60,6"))
+    assert "row 14, which is incomplete" in data.dropped[0]
+
+
+def test_a_switch_is_zero_or_one():
+    (test,) = read(TABLE.assign(Valve=np.where(T < 15, "Off", "ON"))).tests
+    assert test.u[0].tolist() == (T >= 15).tolist()
+
+
+def test_points_mark_thousands_where_commas_mark_decimals():
+    (test,) = read("t;Valve;Température\n0;1;1.234\n1;2,5;1.250\n2;2;980\n").tests
+    assert test.y[0].tolist() == [1234, 1250, 980]
+
+
+def test_a_name_with_its_unit_finds_a_column_with_the_unit_below():
+    text = "\n".join([LINES[0], "s,%,°C", *LINES[1:]])
+    assert_clean(read(text, ["Valve (%)"]))
+
+
+def test_a_unit_in_a_guessed_code_page_is_pointed_out():
+    data = read(CSV.replace("Valve", "Valve (m³/h)").encode("cp1252"))
+    assert "'m³/h' was read as cp1252" in data.dropped[0]
+
+
+def test_large_times_in_whole_steps_are_no_day_numbers():
+    assert_clean(read(timed(45000 + T)))

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scipy import signal
 
 from deadtime.identification import identify
@@ -177,3 +178,23 @@ def test_a_record_that_begins_and_ends_on_a_steep_slope_has_no_wild_sample():
     assert fit.elements[0][0].gain == pytest.approx(1, rel=0.05)
     data.loc[0, "Top"] = 30
     assert "wild sample, 30, in row 1" in " ".join(identify(data, "Steam", "Top").warnings)
+
+
+def test_a_large_fit_prints_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("deadtime.identification.fit_plant._LARGE", 10)
+    identify(record(), INPUTS, "Top")
+    out, err = capsys.readouterr()
+    assert not out and "0% Fitting 'Top', output 1 of 1" in err and err.count("\n") == 1
+
+
+def test_a_few_rows_of_a_coarse_sensor_are_fitted():
+    t = np.arange(20.0)
+    data = pd.DataFrame({"t": t, "u": 1.0 * (t >= 4), "y": 2.0 * (t >= 7)})
+    g = identify(data, "u", "y").elements[0][0]
+    assert g.gain == pytest.approx(2, rel=0.02) and 2 <= g.delay + g.lag <= 3
+
+
+def test_the_plot_shows_a_drift():
+    fit = identify(record(noise=0.1, drift=0.99), INPUTS, "Top")
+    texts = fit.plot().figure().findobj(Text)
+    assert "fit and drift" in [text.get_text() for text in texts]
