@@ -10,7 +10,6 @@ import site
 import subprocess
 import threading
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from queue import Empty
@@ -25,7 +24,7 @@ from nbformat import NotebookNode, ValidationError
 from nbformat.v4 import new_output, output_from_msg
 
 from course_tools.grading.limits import MB, Limits
-from course_tools.grading.stopwatch import Stopwatch
+from course_tools.grading.usage import Usage
 
 Message = dict[str, Any]  # as jupyter_client gives it
 POLL_SECONDS = 0.05
@@ -148,55 +147,51 @@ class Kernel:
     def run(self, code: str, seconds: float) -> CellOutcome:
         """Run one cell. If it passes a limit it is interrupted, or failing that, killed."""
         self.interrupt_file.unlink(missing_ok=True)
-        watch = Stopwatch()
-        watch.poll(self.processes)
+        usage = Usage(self.processes)
         request = self.client.execute(
             code, store_history=False, allow_stdin=False, stop_on_error=False
         )
         outcome, reply, deadline = CellOutcome(), None, math.inf
-        for reply in self._follow(request, outcome):
-            watch.poll(self.processes)
-            outcome.seconds = watch.used
-            if cause := self._fatal_cause():
+        is_idle = is_overdue = False
+        while not (reply and is_idle) and time.monotonic() < deadline:
+            is_idle = is_idle or self._listen(request, outcome)
+            wait = POLL_SECONDS if is_idle else 0
+            if not reply and (reply := _receive(self.client.shell_channel, request, wait)):
+                deadline = time.monotonic() + GRACE_SECONDS  # a flood may swallow the "idle"
+            usage.poll()
+            outcome.seconds = usage.seconds
+            if cause := self._fatal_cause(usage):
                 return outcome.fail(cause)
-            if not reply and time.monotonic() > deadline:
-                self.close()
-                break
-            if not reply and deadline == math.inf:
-                deadline = self._interrupt_if_over(seconds, watch)
-        if not reply or deadline < math.inf:
+            if not (reply or is_overdue) and self._is_out_of_time(usage, seconds):
+                self.manager.interrupt_kernel()
+                is_overdue, deadline = True, time.monotonic() + GRACE_SECONDS
+        if not reply:
+            self.close()
+        if not reply or is_overdue:
             return outcome.fail(f"time limit ({seconds:.3g} s)")
         if self.interrupt_file.exists() or reply["content"].get("ename") == "KeyboardInterrupt":
             raise DisturbedRun("its kernel was interrupted")
         _add_error(reply["content"], outcome)
         return outcome
 
-    def _follow(self, request: str, outcome: CellOutcome) -> Iterator[Message | None]:
-        """Keep a cell's output. Yields its reply, or None, at each poll and once at the end."""
-        reply, idle = None, False
-        deadline, next_poll = math.inf, time.monotonic() + POLL_SECONDS
-        while not (reply and idle) and time.monotonic() < deadline:
-            if self.stop.is_set():
-                raise DisturbedRun("the grading was interrupted")
-            wait = 0 if idle else POLL_SECONDS
+    def _listen(self, request: str, outcome: CellOutcome) -> bool:
+        """Keep a cell's output until the next poll is due, and say whether that was all of it."""
+        if self.stop.is_set():
+            raise DisturbedRun("the grading was interrupted")
+        next_poll = time.monotonic() + POLL_SECONDS
+        while (wait := next_poll - time.monotonic()) > 0:
             if message := _receive(self.client.iopub_channel, request, wait):
-                idle |= message["content"].get("execution_state") == "idle"
+                if message["content"].get("execution_state") == "idle":
+                    return True
                 self._keep(message, outcome)
-            if not reply:
-                reply = _receive(self.client.shell_channel, request, POLL_SECONDS - wait)
-                if reply:  # Jupyter drops messages under a flood, so "idle" may never come
-                    deadline = time.monotonic() + GRACE_SECONDS
-            if time.monotonic() > next_poll:
-                next_poll = time.monotonic() + POLL_SECONDS
-                yield reply
-        yield reply
+        return False
 
-    def _fatal_cause(self) -> str:
+    def _fatal_cause(self, usage: Usage) -> str:
         """Close a kernel that has died or takes too much memory, and say which."""
         if time.monotonic() > self.next_child_search:  # too slow to do at each poll
             self.next_child_search = time.monotonic() + 0.5
             self._find_children()
-        if self._memory() > self.limits.memory_mb * MB:
+        if usage.memory > self.limits.memory_mb * MB:
             self.close()
             return f"memory limit ({self.limits.memory_mb:g} MB)"
         if self.manager.is_alive():
@@ -206,14 +201,10 @@ class Kernel:
             raise DisturbedRun("its kernel was ended from outside")
         return "dead kernel"
 
-    def _interrupt_if_over(self, seconds: float, watch: Stopwatch) -> float:
-        """Returns the time by which the cell must have stopped."""
-        if watch.used > seconds:
-            self.manager.interrupt_kernel()
-            return time.monotonic() + GRACE_SECONDS
-        if watch.elapsed > WALL_TIME_FACTOR * self.limits.cell_seconds:
+    def _is_out_of_time(self, usage: Usage, seconds: float) -> bool:
+        if usage.seconds <= seconds and usage.elapsed > WALL_TIME_FACTOR * self.limits.cell_seconds:
             raise DisturbedRun("this computer was too busy to run it")
-        return math.inf
+        return usage.seconds > seconds
 
     def close(self) -> None:
         if not self.alive:
@@ -243,13 +234,6 @@ class Kernel:
     def _find_children(self) -> None:
         with contextlib.suppress(psutil.Error, IndexError):
             self.processes[1:] = self.processes[0].children(recursive=True)
-
-    def _memory(self) -> int:
-        total = 0
-        for process in self.processes:
-            with contextlib.suppress(psutil.Error):
-                total += process.memory_info().rss
-        return total
 
     def _set_resource_limits(self) -> None:
         """On Linux, stop what could do harm between two polls: a vast array, an endless file."""

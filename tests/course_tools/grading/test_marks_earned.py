@@ -15,7 +15,7 @@ from course_tools.grading import batch, kernel
 from course_tools.grading.limits import Limits
 from course_tools.grading.marking import Marks
 from course_tools.grading.sets import ExerciseSet
-from course_tools.grading.stopwatch import Stopwatch
+from course_tools.grading.usage import Usage
 from tests.course_tools.grading import sample_class as sample
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -108,10 +108,10 @@ def test_sleep_counts_as_time_used_but_being_held_up_does_not():
             change()
             while process.status() != status:
                 time.sleep(0.01)
-            watch = Stopwatch()
+            usage = Usage([process])
             time.sleep(0.05)
-            watch.poll([process])
-            shares.append(watch.used / watch.elapsed)
+            usage.poll()
+            shares.append(usage.seconds / usage.elapsed)
         child.kill()
     assert shares == pytest.approx([1, 0])
 
