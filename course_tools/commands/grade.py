@@ -19,7 +19,7 @@ from pathlib import Path
 
 from course_tools.errors import CommandError
 from course_tools.files import locked
-from course_tools.grading.console import log, tell
+from course_tools.grading.console import log
 from course_tools.grading.limits import Limits
 from course_tools.grading.platforms import PLATFORMS
 from course_tools.grading.roster import read_roster
@@ -113,9 +113,7 @@ def _grade(args: argparse.Namespace) -> int:
     exercises = args.exercises or find_checkout("grade") / "exercises"
     sets, only = find_sets(exercises), find_sets(exercises, [args.set])[0] if args.set else None
     files = inspect_uploads(uploads, sets, limits, only)
-    hand_ins, decided = find_hand_ins(files, sets, roster, args.layout or "")
-    for line in decided:
-        tell(line)
+    hand_ins = find_hand_ins(files, sets, roster, args.layout or "")
     assign_editions(hand_ins, shared=args.shared_numbers)
     names = sorted(exercise_set.name for exercise_set in sets_handed_in(hand_ins))
     items = {}

@@ -3,10 +3,11 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from course_tools.errors import CommandError
+from course_tools.grading.console import tell
 from course_tools.grading.plain_names import PlainNames, UnclearOwner
 from course_tools.grading.platforms import PLATFORMS
 from course_tools.grading.platforms.base import Download, Platform, Sender
@@ -37,13 +38,13 @@ def find_hand_ins(
     sets: Sequence[ExerciseSet],
     roster: Roster | None = None,
     layout: str = "",
-) -> tuple[list[HandIn], list[str]]:
-    """The rows of the table, and what was decided on the way. `layout` overrules the decision."""
+) -> list[HandIn]:
+    """The rows of the table. Says how it read the files' names, which `layout` overrules."""
     plain = PlainNames([s.name for s in sets], roster)
-    owned, decisions = _with_senders(files, plain, layout)
+    owned = _with_senders(files, plain, layout)
     rows = _without_attachments(_by_student(owned, roster))
     if roster:
-        decisions += _note_strangers(rows, roster)
+        _note_strangers(rows, roster)
         handed_in = sets_handed_in(rows)
         for file in (file for row in rows for file in row.files):
             if file.exercise_set and file.exercise_set not in handed_in:
@@ -51,7 +52,7 @@ def find_hand_ins(
         present = {(row.on_roster, row.exercise_set) for row in rows}
         expected = itertools.product(roster.students, handed_in)
         rows += [HandIn(who.label, s, who) for who, s in expected if (who, s) not in present]
-    return sorted(rows, key=lambda r: (r.student.casefold(), r.student, r.assignment)), decisions
+    return sorted(rows, key=lambda r: (r.student.casefold(), r.student, r.assignment))
 
 
 def _by_student(files: Sequence[Submission], roster: Roster | None) -> list[HandIn]:
@@ -86,44 +87,36 @@ def sets_handed_in(hand_ins: Sequence[HandIn]) -> list[ExerciseSet]:
     return main_sets(Counter(h.exercise_set for h in hand_ins if h.files and h.exercise_set))
 
 
-def _with_senders(
-    files: Sequence[Submission], plain: PlainNames, layout: str
-) -> tuple[list[Submission], list[str]]:
-    """A copy of each file for each of its senders, and what was decided."""
-    owned, decisions, rest = [], [], list(files)
-    for platform, download in _downloads(files, plain, layout):
+def _with_senders(files: Sequence[Submission], plain: PlainNames, layout: str) -> list[Submission]:
+    """A copy of each file for each of its senders. The platform that explains most goes first."""
+    platforms = [platform for platform in PLATFORMS if layout in ("", platform.name.lower())]
+    owned, rest = [], list(files)
+    while downloads := _downloads(platforms, rest, plain, layout):
+        platform, download = max(downloads, key=lambda found: len(found[1]))
         owned += [replace(f, sender=s) for f in rest for s in download.get(f.upload, [])]
-        decisions.append(f"Files read as a download from {platform.name}: {len(download)}.")
+        tell(f"Files read as a download from {platform.name}: {len(download)}.")
         rest = [file for file in rest if file.upload not in download]
+        platforms.remove(platform)
+    if layout and platforms:
+        raise CommandError(f"No file is named as {platforms[0].name} does it. Leave out --layout.")
     names = _plain_names(rest, plain, layout, beside_download=bool(owned))
     if names:
         examples = ", ".join(list(dict.fromkeys(names.values()))[:3])
-        decisions.append(
-            f"Files read as named after their students ({examples}, ...): {len(names)}."
-        )
+        tell(f"Files read as named after their students ({examples}, ...): {len(names)}.")
     own = {platform.index_file for platform in PLATFORMS}
     if strays := [f.upload.name for f in rest if f not in names and f.upload.parts[-1] not in own]:
-        decisions.append(f"Left out, as no notebook and nobody's: {', '.join(strays)}.")
-    return owned + [replace(file, sender=Sender(name)) for file, name in names.items()], decisions
+        tell(f"Left out, as no notebook and nobody's: {', '.join(strays)}.")
+    return owned + [replace(file, sender=Sender(name)) for file, name in names.items()]
 
 
 def _downloads(
-    files: Sequence[Submission], plain: PlainNames, layout: str
-) -> Iterator[tuple[Platform, Download]]:
-    """Each platform that named some of the files. The one that explains most goes first."""
-    platforms = [platform for platform in PLATFORMS if layout in ("", platform.name.lower())]
-    while platforms and files:
-        downloads = {p: read for p in platforms if (read := p.read([f.upload for f in files]))}
-        if layout and not downloads:
-            name = platforms[0].name
-            raise CommandError(f"No file is named as {name} does it. Leave out --layout.")
-        credible = [p for p in downloads if layout or _is_download(p, downloads[p], files, plain)]
-        if not credible:
-            return
-        platform = max(credible, key=lambda platform: len(downloads[platform]))
-        yield platform, downloads[platform]
-        files = [file for file in files if file.upload not in downloads[platform]]
-        platforms.remove(platform)
+    platforms: Sequence[Platform], files: Sequence[Submission], plain: PlainNames, layout: str
+) -> list[tuple[Platform, Download]]:
+    """Each platform that named some of the files, with their senders."""
+    found = [(platform, platform.read([file.upload for file in files])) for platform in platforms]
+    return [
+        (p, read) for p, read in found if read and (layout or _is_download(p, read, files, plain))
+    ]
 
 
 def _plain_names(
@@ -226,7 +219,7 @@ def _require_one_sender(hand_in: HandIn) -> None:
         )
 
 
-def _note_strangers(rows: list[HandIn], roster: Roster) -> list[str]:
+def _note_strangers(rows: list[HandIn], roster: Roster) -> None:
     sheet = roster.sheet.path.name
     strangers = [row for row in rows if not row.on_roster]
     if len(strangers) == len(rows) > 1:
@@ -237,4 +230,4 @@ def _note_strangers(rows: list[HandIn], roster: Roster) -> list[str]:
         )
     for file in (file for row in strangers for file in row.files):
         file.notes = [*file.notes, "not in the roster"]
-    return [f"Matches nobody in {sheet}: {f.upload.name}" for row in strangers for f in row.files]
+        tell(f"Matches nobody in {sheet}: {file.upload.name}")

@@ -1,5 +1,6 @@
 """A small exercise set, and the means to hand in and grade versions of it."""
 
+import contextlib
 import copy
 import csv
 import io
@@ -106,7 +107,9 @@ def hand_ins(folder, files, sets, *, packed=False, limits=None, **options):
     for name, content in ({"all.zip": zipped(files)} if packed else files).items():
         hand_in(folder / name, content)
     uploads = list_uploads(folder / "all.zip" if packed else folder, limits)
-    return find_hand_ins(inspect_uploads(uploads, sets, limits), sets, **options)
+    with contextlib.redirect_stdout(io.StringIO()) as said:
+        found = find_hand_ins(inspect_uploads(uploads, sets, limits), sets, **options)
+    return found, said.getvalue().splitlines()
 
 
 def arguments(folder, *options, submissions="in"):
