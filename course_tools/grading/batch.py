@@ -43,10 +43,10 @@ class Batch:
         waiting = [f for f in usable if regrade or not self._saved(self._key(f))]
         log(f"{len(waiting)} to grade, {len(usable) - len(waiting)} unchanged.")
         distinct = {self._key(file): (usable[file], file) for file in waiting}
-        self._mark_together(list(distinct.values()), jobs, again=False)
+        self._mark_together(list(distinct.values()), jobs)
         if doubtful := [distinct[key] for key in distinct if key in self.failures]:
             log(f"{len(doubtful)} to try again, in case this computer was the cause.")
-            self._mark_together(doubtful, max(1, jobs // 2), again=True)
+            self._mark_together(doubtful, max(1, jobs // 2))
 
     def marks(self, submission: Submission) -> Marks:
         """A file's marks, or why it has none."""
@@ -58,14 +58,12 @@ class Batch:
         record = self.records.load(f"{key}.json")
         return Marks(**record) if record.keys() == vars(Marks()).keys() else None
 
-    def _mark_together(
-        self, files: list[tuple[str, Submission]], jobs: int, *, again: bool
-    ) -> None:
+    def _mark_together(self, files: list[tuple[str, Submission]], jobs: int) -> None:
         stop = threading.Event()
         pool = ThreadPoolExecutor(jobs)
         try:
             futures = {
-                pool.submit(self._mark, file, stop, again): f"{student}, {file.assignment}"
+                pool.submit(self._mark, file, stop): f"{student}, {file.assignment}"
                 for student, file in files
             }
             for count, future in enumerate(as_completed(futures), 1):
@@ -77,9 +75,10 @@ class Batch:
             stop.set()
             pool.shutdown(cancel_futures=True)
 
-    def _mark(self, submission: Submission, stop: threading.Event, again: bool) -> str:
+    def _mark(self, submission: Submission, stop: threading.Event) -> str:
         assert submission.exercise_set
         key, most = self._key(submission), submission.exercise_set.max_score
+        again = key in self.failures
         try:
             content = submission.upload.read(self.limits)
             if digest(content) != submission.digest:

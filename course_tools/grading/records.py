@@ -64,11 +64,8 @@ class Records:
     def write_page(self, student: str, assignment: str, page: str) -> str:
         """Write a feedback page, and give its path from the table's folder."""
         name = re.sub(r"[^\w-]+", "_", student).strip("_-")[:50]
-        if (
-            not name
-            or not name == student == name.lower()
-            or re.fullmatch(RESERVED_ON_WINDOWS, name)
-        ):
+        is_own_name = name and name == student == name.lower()
+        if not is_own_name or re.fullmatch(RESERVED_ON_WINDOWS, name):
             name += f"-{digest(student)[:6]}"  # two students must never share a page
         path = self.pages / (assignment or "unknown_set") / f"{name}.html"
         # Each page ends with its digest, which shows whether somebody has written in it since.

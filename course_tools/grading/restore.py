@@ -35,9 +35,8 @@ def restore(submitted: Submitted, exercise_set: ExerciseSet) -> tuple[NotebookNo
     checksums = {name: cell.metadata.nbgrader.get("checksum") for name, cell in released.items()}
     outdated = {cell.name for cell in cells if cell.checksum not in ("", checksums.get(cell.name))}
     notes = list(submitted.notes)
-    if outdated and submitted.edition == (
-        exercise_set.edition.code if exercise_set.edition else ""
-    ):
+    edition = exercise_set.edition.code if exercise_set.edition else ""
+    if outdated and submitted.edition == edition:
         notes.append("older release: marked by the present checks")
     restored = following[""]
     for original in filter(grade_id, exercise_set.master.cells):

@@ -97,7 +97,7 @@ class SetRecognizer:
         """One set, or several that fit equally well. Raises `UnusableFile` if there is none."""
         seen = {text for c in notebook.cells for text in (c.name, without_spaces(c.source))}
         shared = {s: len(features & seen) for s, features in self.features.items()}
-        best, name = max(shared, key=shared.__getitem__), str(notebook.metadata.get("set") or "")
+        best, name = max(shared, key=shared.__getitem__), notebook.set_name
         stated = self.by_name.get(name)
         if stated and 2 * shared[stated] > shared[best] >= MIN_SHARED:
             return [only if only and self._related(only, stated) else stated]

@@ -26,13 +26,8 @@ class Cell:
 class Submitted:
     cells: list[Cell]
     notes: list[str]
-    metadata: dict[str, object]  # what `course release` wrote
-
-    @property
-    def edition(self) -> str:
-        """The edition's code. Some editors drop the metadata, so it stands in the text too."""
-        in_text = edition_code(cell.source for cell in self.cells)
-        return str(self.metadata.get("edition") or in_text)
+    set_name: str  # as `course release` wrote it
+    edition: str  # its code
 
 
 def read_notebook(content: bytes) -> Submitted:
@@ -62,7 +57,10 @@ def read_notebook(content: bytes) -> Submitted:
         raise UnusableFile(f"file too large: over {MAX_CELLS} cells")
     notes = ["not saved as Unicode: some letters were read as Windows-1252"] if is_guess else []
     metadata = _section(_section(document, "metadata"), "course")
-    return Submitted([_cell(cell) for cell in cells if isinstance(cell, dict)], notes, metadata)
+    cells = [_cell(cell) for cell in cells if isinstance(cell, dict)]
+    # Some editors drop the metadata, so the code stands in the text too.
+    edition = metadata.get("edition") or edition_code(cell.source for cell in cells)
+    return Submitted(cells, notes, str(metadata.get("set") or ""), str(edition))
 
 
 def _cell(raw: dict[str, object]) -> Cell:
@@ -72,15 +70,11 @@ def _cell(raw: dict[str, object]) -> Cell:
     grading = _section(metadata, "nbgrader")
     return Cell(
         kind=str(raw.get("cell_type", "code")),
-        source=_valid(text).replace("\r\n", "\n"),
-        name=_valid(str(grading.get("grade_id") or raw.get("id") or metadata.get("id") or "")),
+        source=text.encode("utf-8", "replace").decode("utf-8").replace("\r\n", "\n"),
+        name=str(grading.get("grade_id") or raw.get("id") or metadata.get("id") or ""),
         checksum=str(grading.get("checksum", "")),
         locked=bool(grading.get("locked")) and not grading.get("solution"),
     )
-
-
-def _valid(text: str) -> str:
-    return text.encode("utf-8", "replace").decode("utf-8")
 
 
 def _section(raw: dict[str, object], key: str) -> dict[str, object]:

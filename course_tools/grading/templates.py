@@ -190,7 +190,7 @@ def _literal(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, tuple):
-        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(map(_literal, value))}{',' if len(value) == 1 else ''})"
     if isinstance(value, float):  # without the digits that differ between processors
         return repr(float(f"{value:.12g}")) if np.isfinite(value) else f"float('{value}')"
     if isinstance(value, int | complex | str):

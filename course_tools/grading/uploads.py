@@ -119,21 +119,16 @@ def _walk(root: Path, skip: set[Path]) -> Iterator[Upload]:
                 yield upload(path, "" if path.is_file() else "not a notebook: no ordinary file")
 
 
-def _expand(upload: Upload, limits: Limits) -> Iterator[Upload]:
+def _expand(upload: Upload, limits: Limits) -> list[Upload]:
     if upload.fault or not upload.name.lower().endswith(".zip"):
-        yield upload
-        return
+        return [upload]
+    if len(upload.members) >= 2:
+        return [replace(upload, fault="zip refused: zips are nested too deeply")]
     try:
-        if len(upload.members) >= 2:
-            raise UnusableFile("zip refused: zips are nested too deeply")
-        members = _members(upload, limits)
-        if not members:
-            raise UnusableFile("no notebook: the zip is empty")
+        files = [file for member in _members(upload, limits) for file in _expand(member, limits)]
     except UnusableFile as error:
-        yield replace(upload, fault=str(error))
-        return
-    for member in members:
-        yield from _expand(member, limits)
+        return [replace(upload, fault=str(error))]
+    return files or [replace(upload, fault="no notebook: the zip is empty")]
 
 
 def _members(upload: Upload, limits: Limits) -> list[Upload]:
