@@ -349,3 +349,10 @@ def test_what_cannot_be_read_is_named(tmp_path, hand_in, marked, capsys, name, b
     (tmp_path / name).write_bytes(table.read_bytes().replace(before, after))
     sample.grade(tmp_path)
     assert said in capsys.readouterr().out
+
+
+def test_an_empty_column_that_a_spreadsheet_added_goes(tmp_path, hand_in, edit):
+    hand_in("ann", 5)
+    before = sample.grade(tmp_path)
+    edit("ann", **{"": ""})
+    assert sample.grade(tmp_path) == before

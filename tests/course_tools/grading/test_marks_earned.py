@@ -4,16 +4,17 @@ import subprocess
 import sys
 import threading
 import time
+from unittest.mock import Mock
 
 import nbformat
 import psutil
 import pytest
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from course_tools.cli import main
 from course_tools.grading import batch, kernel
 from course_tools.grading.limits import Limits
-from course_tools.grading.marking import Marks
+from course_tools.grading.marking import Marks, mark
 from course_tools.grading.sets import ExerciseSet
 from course_tools.grading.usage import Usage
 from tests.course_tools.grading import sample_class as sample
@@ -114,6 +115,62 @@ def test_sleep_counts_as_time_used_but_being_held_up_does_not():
             shares.append(usage.seconds / usage.elapsed)
         child.kill()
     assert shares == pytest.approx([1, 0])
+
+
+def test_elsewhere_a_process_that_has_stopped_computing_is_asleep(monkeypatch):
+    monkeypatch.setattr(psutil, "LINUX", False)
+    process = Mock(cpu_times=lambda: (1, 0), status=lambda: psutil.STATUS_RUNNING)
+    process.memory_info().rss = 7
+    usage = Usage([process])
+    usage.last_work -= 10
+    usage.last_poll -= 10
+    usage.poll()
+    assert (usage.seconds, usage.memory) == pytest.approx((1, 7))
+
+
+def test_a_cell_that_ignores_the_interrupt_is_killed(tmp_path, monkeypatch):
+    running = kernel.Kernel(tmp_path, Limits(output_mb=0.01), threading.Event())
+    try:
+        assert running.run("raise ValueError('x' * 10**5)", 30).causes == [kernel.FLOOD]
+        monkeypatch.setattr(kernel, "GRACE_SECONDS", 0.2)
+        deaf = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)\nwhile True: pass"
+        assert running.run(deaf, 1).causes == ["time limit (1 s)"]
+        assert not running.alive and running.process.poll() is not None
+    finally:
+        running.close()
+
+
+def test_a_kernel_that_cannot_be_prepared_is_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel, "KERNEL_SETUP", "1 / 0")
+    before = psutil.Process().children()
+    with pytest.raises(RuntimeError, match="could not be prepared"):
+        kernel.Kernel(tmp_path, Limits(), threading.Event())
+    assert set(psutil.Process().children()) <= set(before)
+
+
+def test_a_failure_in_the_sets_own_first_cell_gives_no_mark(tmp_path):
+    exercise_set = sample.write_set(tmp_path)
+    exercise_set.authored.cells[1].source += "\nimport absent"
+    content = sample.as_bytes(sample.answered(exercise_set))
+    with pytest.raises(kernel.DisturbedRun, match=r"own first cell failed: .*absent"):
+        mark(content, exercise_set, Limits(), threading.Event())
+
+
+def test_the_sets_data_a_figure_and_the_notebooks_time(tmp_path):
+    exercise_set = sample.write_set(tmp_path)
+    sample.hand_in(exercise_set.folder / "data/gain.txt", b"2.01")
+    notebook = sample.answered(
+        exercise_set,
+        gain="gain = float(open('data/gain.txt').read())",
+        mean="import time; time.sleep(99)",
+    )
+    figure = """display({"image/png": 'AAAA"><b>'}, raw=True)"""
+    notebook.cells.insert(2, new_code_cell(figure))
+    limits = Limits(notebook_seconds=8)
+    marks = mark(sample.as_bytes(notebook), exercise_set, limits, threading.Event())
+    assert (marks.score, marks.notes[-1]) == (4, "time limit of the notebook (8 s) in mean-check")
+    assert '<img alt="Your figure" src="data:image/png;base64,AAAA' in marks.html
+    assert "<b>" not in marks.html
 
 
 def test_the_class_page(tmp_path, hand_in, monkeypatch):

@@ -261,3 +261,30 @@ def test_a_number_that_two_sets_share_is_not_guessed(tmp_path, capsys):
         write_set(tmp_path, name=name)
     assert release(tmp_path) == 2
     assert "01_exam or 01_quiz" in capsys.readouterr().err
+
+
+def test_fresh_numbers_need_a_folder_and_numbers_that_vary(tmp_path, capsys):
+    sample.write_set(tmp_path / "exercises")
+    assert release(tmp_path, "--check") == 2
+    assert "do not go with --check" in capsys.readouterr().err
+    assert release(tmp_path) == 1
+    assert "None of its numbers vary" in capsys.readouterr().err
+
+
+def test_the_public_solution_is_written_in_private(tmp_path):
+    write_set(tmp_path)
+    assert release(tmp_path, "--solutions", students=()) == 0
+    path = tmp_path / "exercises/private/solutions" / sample.NAME / "public.ipynb"
+    assert "gain = 4.018 / 2" in path.read_text(encoding="utf-8")
+
+
+def test_an_edition_of_a_notebook_from_before_cells_had_ids(tmp_path):
+    write_set(tmp_path)
+    source = nbformat.read(tmp_path / "exercises/source" / NOTEBOOK, 4)
+    source.nbformat_minor = 4
+    for cell in source.cells:
+        del cell["id"]
+    nbformat.write(source, tmp_path / "exercises/source" / NOTEBOOK)
+    assert release(tmp_path) == 0
+    cells = nbformat.read(tmp_path / "out/ann" / NOTEBOOK, 4).cells
+    assert "`ann` alone" in cells[1].source and not any("id" in cell for cell in cells)

@@ -8,6 +8,8 @@ import zipfile
 import pytest
 
 from course_tools.grading.platforms import PLATFORMS
+from course_tools.grading.platforms.base import Platform
+from course_tools.grading.uploads import Upload
 from tests.conftest import ROOT
 from tests.course_tools.grading import sample_class as sample
 
@@ -190,6 +192,15 @@ def test_moodles_groups(tmp_path, hand_in, grade, capsys, words):
     assert "Score: 6 / 8" in pages["3"] and "Score: 5 / 8" in pages["1"]
     assert "Private" not in pages["3"] and "ann" not in pages["3"]
     assert re.findall(r"Not in the zip, for (\w+)", capsys.readouterr().out)[-2:] == ["ann", "ed"]
+
+
+def test_a_new_platform_needs_only_the_pattern_of_its_names(tmp_path):
+    class Campus(Platform):
+        file_name = re.compile(r"(?P<name>.+) \[(?P<id>\d+)\]")
+
+    uploads = [Upload((folder, "a.ipynb"), tmp_path) for folder in ("Ann Li [4711]", "notes")]
+    ((sender,),) = Campus().read(uploads).values()
+    assert (sender.name, sender.id) == ("Ann Li", "4711")
 
 
 def test_no_code_outside_its_own_file_names_a_platform():

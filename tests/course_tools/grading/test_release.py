@@ -87,3 +87,11 @@ def test_nbgraders_own_commands_give_the_same_cells_and_marks(tmp_path):
         assert gradebook.find_submission(sample.NAME, "ann").score == 6
     page = tmp_path / "feedback/ann" / path.with_suffix(".html")
     assert "31337" not in page.read_text(encoding="utf-8")
+
+
+def test_hidden_tests_inside_a_block_stay_there(tmp_path):
+    exercise_set = sample.write_set(tmp_path)
+    hidden = "    ### BEGIN HIDDEN TESTS\n    assert mean([x]) == 1\n    ### END HIDDEN TESTS"
+    exercise_set.authored.cells[-1].source = f"for x in (1, 2):\n    pass\n{hidden}"
+    assert list(Run().execute(exercise_set.solved.cells).errors) == ["mean-check"]
+    assert "assert" not in exercise_set.released.cells[-1].source

@@ -262,3 +262,23 @@ def test_a_stray_byte_in_a_roster_keeps_its_letter(tmp_path):
 def test_a_sheet_that_is_no_table_is_refused(trip, capsys, content, cause):
     assert trip("Canvas", content) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_blackboard_in_german(trip):
+    sheet = sheet_of("Blackboard").replace("Username", "Benutzername").replace("Student ID", "Nr.")
+    assert trip("Blackboard", sheet).decode().count(',"15"\r') == 1
+
+
+def test_namesakes_in_a_worksheet_without_addresses(tmp_path):
+    sheet = "Identifier,Full name\nParticipant 1,Bo Li\nParticipant 2,Bo Li\n"
+    (tmp_path / "a.csv").write_text(sheet)
+    one, other = read_roster(tmp_path / "a.csv").students
+    assert (one.label, other.label) == ("Bo Li (1)", "Bo Li (2)") and one.key != other.key
+
+
+def test_a_mere_list_serves_as_the_roster_only(tmp_path, hand_in, marked, capsys):
+    hand_in("ann", 5)
+    (tmp_path / "a.csv").write_text("student\nann\nbo\n")
+    assert list(sample.grade(tmp_path, "--gradebook", str(tmp_path / "a.csv"))) == ["ann", "bo"]
+    assert "roster only" in capsys.readouterr().out
+    assert not list(tmp_path.glob("grades_gradebook*"))

@@ -82,9 +82,24 @@ def test_a_draw_keeps_clear_of_the_named_mistakes_and_the_public_answer():
         (["K = 1", "", "@{T}"], r"@\{T\}: NameError"),
         (["f = print", "my.f"], "no number"),
         (["draw.until(draw(1, 1, 5) > 9)"], "draw.until is not met"),
+        (["return 1"], r"ends with `return locals\(\)`"),
+        (["K = 1", "checks.answer('x', x, K)"], "must follow from plain numbers"),
+        (["K = 1", "@checks.numbers"], "one cell of numbers at most"),
     ],
 )
 def test_an_authors_slip_is_named(parts, message):
     with pytest.raises(ValueError, match=message):
         filled(*parts)
         templates.varied_problems(notebook(*parts))[0].draw(b"")
+
+
+def test_a_function_of_numbers_under_another_name():
+    nb = notebook("K = 1")
+    nb.cells[1].source = nb.cells[1].source.replace("def my", "def mine")
+    with pytest.raises(ValueError, match="must be called `my`"):
+        templates.fill(nb, {})
+
+
+def test_a_problem_that_has_lost_its_numbers():
+    with pytest.raises(ValueError, match="'gone' was handed out with numbers"):
+        templates.fill(notebook("K = 1"), {"gone": []})
