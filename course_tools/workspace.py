@@ -10,9 +10,10 @@ from pathlib import Path
 
 from course_tools.errors import CommandError
 from course_tools.files import read_record, visible_files, write_atomically
-from course_tools.requirements import PACKAGE
+from course_tools.requirements import PACKAGE, is_checkout
 
 FOLDERS = ("notebooks", "exercises/release")
+PAGES = ("book/published_values.ipynb", "book/notation.md")  # to which the notebooks link
 FIRST_CHAPTER = "notebooks/01_interaction.ipynb"
 # The checksum of each file as it was handed out. It tells a student's change from a new edition.
 RECORD = ".course-files.json"
@@ -53,6 +54,15 @@ def material_root() -> Path:
     return packaged if packaged.is_dir() else PACKAGE.parent
 
 
+def default_folder() -> Path:
+    """The course folder or checkout that one is in, or else a new folder."""
+    here = Path.cwd()
+    for folder in (here, *here.parents, PACKAGE.parent):
+        if is_checkout(folder) or (folder / RECORD).is_file():
+            return folder
+    return here / "inverted-decoupling"
+
+
 def copy_material(folder: Path) -> CopyReport:
     """Copy the notebooks and exercises to a folder, and keep every file changed there."""
     source = material_root()
@@ -86,7 +96,8 @@ def copy_material(folder: Path) -> CopyReport:
 def _material(source: Path) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content, and then the library's files that the notebooks link to."""
     linked = set()
-    for path in (path for top in FOLDERS for path in visible_files(source / top)):
+    files = [path for top in FOLDERS for path in visible_files(source / top)]
+    for path in [*files, *filter(Path.is_file, map(source.joinpath, PAGES))]:
         content = path.read_bytes()
         linked |= {name.decode() for name in LINK_TO_CODE.findall(content)}
         yield path.relative_to(source).as_posix(), content

@@ -1,7 +1,7 @@
 """Copy the notebooks and exercises to a folder of your own.
 
 Run it again at any time. It brings back missing files, updates those that you have not changed,
-and never overwrites one that you have. The code that a chapter links to is copied too, to be read.
+and never overwrites one that you have. The code and pages that a chapter links to come along.
 """
 
 import argparse
@@ -9,7 +9,6 @@ from pathlib import Path
 
 from course_tools.errors import CommandError
 from course_tools.requirements import is_checkout
-from course_tools.workspace import copy_material
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from course_tools.workspace import copy_material
+
     folder = args.folder.expanduser().resolve()
     if is_checkout(folder):
         raise CommandError(

@@ -11,10 +11,7 @@ import sysconfig
 from pathlib import Path
 
 from course_tools.errors import CommandError
-from course_tools.requirements import PACKAGE, is_checkout
-from course_tools.workspace import FIRST_CHAPTER, RECORD, copy_material
-
-NEW_FOLDER = "inverted-decoupling"
+from course_tools.requirements import is_checkout
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,31 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, help="the first port to try (default: 8888)")
 
 
-def default_folder() -> Path:
-    """The folder to open when none is named."""
-    here = Path.cwd()
-    for folder in (here, *here.parents, PACKAGE.parent):
-        if is_checkout(folder) or (folder / RECORD).is_file():
-            return folder
-    return here / NEW_FOLDER
-
-
-def server_options(folder: Path, *, browser: bool, port: int | None) -> list[str]:
-    """JupyterLab's command line. It listens on this computer only, and keeps its token."""
-    options = [
-        "--ServerApp.ip=127.0.0.1",
-        f"--ServerApp.root_dir={folder}",
-        f"--LabApp.default_url=/lab/tree/{FIRST_CHAPTER}",
-        "--ServerApp.allow_root=True",  # containers often have no other user
-    ]
-    if not browser:
-        options.append("--no-browser")
-    if port is not None:
-        options.append(f"--ServerApp.port={port}")
-    return options
-
-
 def run(args: argparse.Namespace) -> int:
+    from course_tools.workspace import FIRST_CHAPTER, copy_material, default_folder
+
     if args.port is not None and not 0 <= args.port <= 65535:
         raise CommandError(f"There is no port {args.port}. Choose one from 1024 to 65535.")
     folder = args.folder.expanduser().resolve() if args.folder else default_folder()
@@ -57,7 +32,17 @@ def run(args: argparse.Namespace) -> int:
 
     from jupyterlab.labapp import LabApp
 
+    options = [
+        "--ServerApp.ip=127.0.0.1",  # it listens on this computer only, and keeps its token
+        f"--ServerApp.root_dir={folder}",
+        f"--LabApp.default_url=/lab/tree/{FIRST_CHAPTER}",
+        "--ServerApp.allow_root=True",  # containers often have no other user
+    ]
+    if args.no_browser:
+        options.append("--no-browser")
+    if args.port is not None:
+        options.append(f"--ServerApp.port={args.port}")
     # Cells and terminals then find `course` and `python`, though nobody activated the environment.
     os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
-    LabApp.launch_instance(server_options(folder, browser=not args.no_browser, port=args.port))
+    LabApp.launch_instance(options)
     return 0

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from course_tools import workspace
 from course_tools.cli import main
-from course_tools.commands import lab as lab_command
 from course_tools.workspace import FIRST_CHAPTER, RECORD, copy_material
 
 EXERCISE = "exercises/release/01_interaction/01_interaction.ipynb"
@@ -58,6 +57,17 @@ def test_each_link_to_the_code_leads_to_a_copy_that_is_kept_and_never_imported(t
     write(tmp_path / "course_lib/tank.py", "raise SystemExit('my notes')")
     assert copy_material(tmp_path).kept == ["course_lib/tank.py"]
     subprocess.run([sys.executable, "-c", "import course_lib.tank"], cwd=tmp_path, check=True)
+
+
+def test_every_link_between_the_files_leads_to_a_file(tmp_path):
+    copy_material(tmp_path)
+    pages = [*tmp_path.rglob("*.ipynb"), *tmp_path.rglob("*.md")]
+    link = re.compile(r"\]\(([\w./]+\.[a-z]+)[#)]")
+    targets = {
+        page.parent / name for page in pages for name in link.findall(page.read_text("utf-8"))
+    }
+    assert tmp_path / "notebooks/../book/published_values.ipynb" in targets
+    assert [target for target in targets if not target.is_file()] == []
 
 
 def test_a_new_edition_replaces_only_what_the_student_left_alone(source, folder, capsys):
@@ -123,10 +133,10 @@ def test_a_file_in_the_folders_place_is_one_clear_message(source, tmp_path, caps
 
 def test_lab_opens_the_course_folder_that_one_is_in(folder, monkeypatch):
     monkeypatch.chdir(folder / "notebooks")
-    assert lab_command.default_folder().samefile(folder)
+    assert workspace.default_folder().samefile(folder)
 
 
 def test_lab_elsewhere_makes_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.setattr(lab_command, "PACKAGE", tmp_path / "site-packages" / "course_lib")
+    monkeypatch.setattr(workspace, "PACKAGE", tmp_path / "site-packages" / "course_lib")
     monkeypatch.chdir(tmp_path)
-    assert lab_command.default_folder() == tmp_path / "inverted-decoupling"
+    assert workspace.default_folder() == tmp_path / "inverted-decoupling"

@@ -17,7 +17,7 @@ import pytest
 
 from course_tools import __version__
 from course_tools.files import visible_files
-from course_tools.workspace import FIRST_CHAPTER, FOLDERS
+from course_tools.workspace import FIRST_CHAPTER, FOLDERS, PAGES
 from tests.conftest import ROOT
 
 PACKAGES = ("deadtime", "course_lib", "course_tools")
@@ -56,7 +56,7 @@ def home(tmp_path_factory):
 def source(home):
     """A copy of the project, with the litter that JupyterLab leaves and a private set."""
     copy = home / "source"
-    for folder in (*PACKAGES, "notebooks", "exercises"):
+    for folder in (*PACKAGES, "notebooks", "exercises", "book"):
         shutil.copytree(ROOT / folder, copy / folder)
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", ".gitattributes"):
         shutil.copy(ROOT / name, copy)
@@ -87,6 +87,7 @@ def scripts(home, wheel):
 
 def test_the_wheel_holds_the_library_and_the_students_files_and_no_more(source, wheel):
     material = {MATERIAL + name: data for name, data in files_under(source, *FOLDERS).items()}
+    material |= {MATERIAL + page: (source / page).read_bytes() for page in PAGES}
     del material[f"{MATERIAL}exercises/release/03_exam/03_exam.ipynb"]
     expected = files_under(source, *PACKAGES) | material
     assert unpacked(wheel).keys() == expected.keys()
@@ -121,6 +122,7 @@ def run_chapter(scripts, folder, chapter):
     run(scripts / "course", "init", folder.name, cwd=folder.parent)
     assert files_under(folder, *FOLDERS) == files_under(ROOT, *FOLDERS)
     assert (folder / "course_lib" / "tank.py").is_file()  # to read
+    assert all((folder / page).is_file() for page in PAGES)
     run(scripts / "jupyter-execute", "--inplace", chapter, cwd=folder)
     executed = (folder / chapter).read_text(encoding="utf-8")
     assert "<img" in executed and "jupyter.widget-view" in executed
