@@ -39,7 +39,6 @@ sphinx:
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
       - course_tools.book.sphinx_api
-      - course_tools.book.sphinx_api_links
       - course_tools.book.sphinx_code_links
       - course_tools.book.sphinx_notebooks
       - course_tools.book.sphinx_pages

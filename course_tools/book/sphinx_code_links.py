@@ -8,7 +8,6 @@ from docutils import nodes
 from sphinx.addnodes import download_reference
 from sphinx.application import Sphinx
 from sphinx.builders.html import StandaloneHTMLBuilder
-from sphinx.util.typing import ExtensionMetadata
 
 FOLDER = "_code"
 
@@ -39,7 +38,6 @@ def code_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
         yield f"{FOLDER}/{file}", {"title": escape(file), "body": body}, "page.html"
 
 
-def setup(app: Sphinx) -> ExtensionMetadata:
+def setup(app: Sphinx) -> None:
     app.connect("doctree-read", link_to_pages, priority=400)  # before downloads are collected
     app.connect("html-collect-pages", code_pages)
-    return {"parallel_read_safe": True, "parallel_write_safe": True}

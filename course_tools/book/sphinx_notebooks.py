@@ -37,24 +37,19 @@ class Notebooks:
     def __init__(self) -> None:
         self.prepared: dict[str, str] = {}
 
-    def list_all(self, app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> list[str]:
-        """Have Sphinx read every notebook: only the cache knows which outputs are current."""
-        return sorted(name for name in env.found_docs if str(env.doc2path(name)).endswith(".ipynb"))
-
     def prepare_all(self, app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
         """Run the notebooks that need it, one to a core."""
         import_module("matplotlib.font_manager")  # or a kernel says on stderr that it lists fonts
-        names = self.list_all(app, env)
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_KERNELS))
-        try:
+        names = [name for name in docnames if str(env.doc2path(name)).endswith(".ipynb")]
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_KERNELS)) as pool:
             texts = pool.map(lambda name: prepare(Path(app.srcdir), name), names)
             self.prepared = dict(zip(names, texts, strict=True))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def supply(self, app: Sphinx, docname: str, source: list[str]) -> None:
         """Hand Sphinx the prepared notebook in place of the file's text."""
-        source[0] = self.prepared.pop(docname, source[0])
+        if docname in self.prepared:
+            source[0] = self.prepared.pop(docname)
+            app.env.note_reread()  # only the cache knows whether its outputs are current
 
 
 def prepare(root: Path, docname: str) -> str:
@@ -73,28 +68,27 @@ def prepare(root: Path, docname: str) -> str:
             if text := stderr_text(notebook):
                 logger.warning("%s wrote to stderr:\n%s", path.name, text)
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
-    for cell in notebook.cells:
+    for count, cell in enumerate(notebook.cells, 1):
+        cell.metadata.setdefault("tags", []).append(f"cell-{count}")  # by which the PDF finds it
         if cell.cell_type == "markdown":
             # JupyterLab's anchor for a heading keeps its capitals and punctuation; MyST's does not.
             cell.source = LINK_TO_HEADING.sub(
                 lambda link: f"{link[1]}{default_slugify(unquote(link[2]))})", cell.source
             )
-        elif "hide-input" in cell.metadata.get("tags", []) or CHECKSUMS in cell.source:
+        elif "hide-input" in cell.metadata.tags or CHECKSUMS in cell.source:
             fold(cell)
     return nbformat.writes(notebook)
 
 
 def fold(cell: nbformat.NotebookNode) -> None:
     """Fold a cell's code, with its opening comment on the bar. JupyterLab shows that line too."""
-    cell.metadata.tags = sorted({*cell.metadata.get("tags", []), "hide-input"})
+    cell.metadata.tags = sorted({*cell.metadata.tags, "hide-input"})
     comment = re.match(r"# *(.+)", cell.source)
     label = f"Code: {comment[1]}" if comment else "Code"
     cell.metadata.setdefault("mystnb", {}).update(code_prompt_show=label, code_prompt_hide=label)
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     notebooks = Notebooks()
-    app.connect("env-get-outdated", notebooks.list_all)
     app.connect("env-before-read-docs", notebooks.prepare_all)
     app.connect("source-read", notebooks.supply, priority=100)
-    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from docutils import nodes
 from sphinx.application import Sphinx
-from sphinx.config import Config
 
 # MathJax's other bundles. The pages load it in parts, and the slides load tex-chtml.js.
 NEVER_LOADED = ("mathjax/*mml-*.js", "mathjax/tex-svg*.js", "mathjax/tex-chtml-*.js", "*/*.map")
+PUNCTUATED_FORMULA = re.compile(r'<span class="math [^>]*>[^<]*</span>[.,;:?!)]+')
 
 
 def typeset_as_written(app: Sphinx, doctree: nodes.document) -> None:
@@ -21,29 +21,14 @@ def typeset_as_written(app: Sphinx, doctree: nodes.document) -> None:
             node[:] = [nodes.Text(f"\\[{formula}\n\\]")]
 
 
-def typeset_summaries(app: Sphinx, doctree: nodes.document) -> None:
-    """Let MathJax into ``<summary>``, which is raw HTML to MyST but may hold a formula."""
-    for node in doctree.findall(nodes.raw):
-        text = node.astext()
-        if "<summary>" in text:
-            node[:] = [nodes.Text(text.replace("<summary>", '<summary class="tex2jax_process">'))]
-
-
-def keep_punctuation_with_formulas(app: Sphinx, doctree: nodes.document, docname: str) -> None:
-    """A browser may break a line after any formula, and so start the next with a full stop."""
-    for formula in list(doctree.findall(nodes.math)):
-        parent = formula.parent
-        place = parent.index(formula)
-        following = parent[place + 1] if place + 1 < len(parent) else None
-        if isinstance(following, nodes.Text) and (marks := re.match(r"[.,;:?!)]+", following)):
-            joined = nodes.inline("", "", formula.deepcopy(), classes=["unbroken"])
-            joined += nodes.Text(marks[0])
-            parent[place : place + 2] = [joined, nodes.Text(following[marks.end() :])]
-
-
-def load_mathjax_in_parts(app: Sphinx, config: Config) -> None:
-    """Spare each page 0.4 MB: MathJax then loads only the parts named in ``_config.yml``."""
-    config.mathjax_path = "mathjax/startup.js"
+def mend_formulas(
+    app: Sphinx, page: str, template: str, context: dict[str, str], *_: object
+) -> None:
+    if "body" in context:
+        # A summary is raw HTML to MyST, but may hold a formula.
+        body = context["body"].replace("<summary>", '<summary class="tex2jax_process">')
+        # A browser may break a line after any formula, and so start the next with a full stop.
+        context["body"] = PUNCTUATED_FORMULA.sub(r'<span class="unbroken">\g<0></span>', body)
 
 
 def drop_unused_scripts(app: Sphinx, error: Exception | None) -> None:
@@ -56,11 +41,10 @@ def drop_unused_scripts(app: Sphinx, error: Exception | None) -> None:
         script.write_text("// The icons come from the theme's font.\n", encoding="utf-8")
 
 
-def setup(app: Sphinx) -> dict[str, bool]:
-    app.connect("config-inited", load_mathjax_in_parts)
+def setup(app: Sphinx) -> None:
+    # Spares each page 0.4 MB: MathJax then loads only the parts named in _config.yml.
+    app.config.mathjax_path = "mathjax/startup.js"
     app.connect("doctree-read", typeset_as_written)
-    app.connect("doctree-read", typeset_summaries)
-    app.connect("doctree-resolved", keep_punctuation_with_formulas)
+    app.connect("html-page-context", mend_formulas)
     app.connect("build-finished", drop_unused_scripts)
     app.set_html_assets_policy("always")  # a page's only formula may be in a cell's HTML output
-    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -29,25 +29,20 @@ def _text(section: nodes.section, kind: type[nodes.Element]) -> str:
     return "".join(f"{node.astext()};" for part in parts for node in part.findall(kind))
 
 
-def write_index(app: Sphinx, error: Exception | None) -> None:
+def add_index(app: Sphinx, page: str, *_: object) -> None:
+    if page != "search":
+        return
     pages = {
-        page: found["sections"]
-        for page, found in sorted(app.env.metadata.items())
-        if found.get("sections") and not page.startswith(TEACH_NOTHING)
+        name: found["sections"]
+        for name, found in sorted(app.env.metadata.items())
+        if found.get("sections") and not name.startswith(TEACH_NOTHING)
     }
-    if not error:
-        script = f"const COURSE_PAGES = {json.dumps(pages)};\n"
-        Path(app.outdir, "_static", INDEX).write_text(script, encoding="utf-8")
+    index = f"const COURSE_PAGES = {json.dumps(pages)};\n"
+    Path(app.outdir, "_static", INDEX).write_text(index, encoding="utf-8")
+    for script in (INDEX, "course_search.js"):
+        app.add_js_file(script, loading_method="defer")
 
 
-def add_scripts(app: Sphinx, page: str, *_: object) -> None:
-    if page == "search":
-        for script in (INDEX, "course_search.js"):
-            app.add_js_file(script, loading_method="defer")
-
-
-def setup(app: Sphinx) -> dict[str, bool]:
+def setup(app: Sphinx) -> None:
     app.connect("doctree-read", read_sections)
-    app.connect("html-page-context", add_scripts)
-    app.connect("build-finished", write_index)
-    return {"parallel_read_safe": True, "parallel_write_safe": True}
+    app.connect("html-page-context", add_index)
