@@ -27,7 +27,9 @@ def test_the_command_starts_without_any_extra():
     assert not loaded & {*SLOW, *EXTRAS}
 
 
-@pytest.mark.parametrize("arguments", [[], ["--help"], ["--version"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["--help"], ["--version"], *([c, "--help"] for c in ("lab", "init", "book"))]
+)
 def test_help_and_the_version_do_not_wait_for_numpy(arguments):
     done = python("-X", "importtime", "-m", "course_tools", *arguments)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}

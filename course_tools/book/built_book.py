@@ -17,6 +17,12 @@ class BuiltBook:
     html: Path
     pages: Sequence[str]
 
+    @property
+    def notebooks(self) -> dict[str, Path]:
+        """The file of each page that is a notebook."""
+        files = {page: self.checkout / f"{page}.ipynb" for page in self.pages}
+        return {page: file for page, file in files.items() if file.is_file()}
+
     def add_button(self, page: str, target: str, text: str) -> None:
         """Put a link under a page's title. `target` is an address from the root of the site."""
         file = self.html / f"{page}.html"

@@ -22,12 +22,12 @@ from course_tools.requirements import LIBRARY, PACKAGE
 CELL_TIMEOUT = 1800  # s; one cell may evaluate an explorer at all its settings
 NAMES_OF_THE_TOOLS = re.compile(r"\b(course_tools|course|classroom)\b")  # the last is a former path
 KERNEL_SOURCES = (
-    *("execution.py", "kernel_extension.py", "still_widgets.py"),
-    *("explorer_frames.py", "explorer_stops.py"),
+    *("execution.py", "still_widgets.py"),
+    *("explorer_frames.py", "explorer_stops.py", "templates/explorer.html"),
 )
 KERNEL_ARGUMENTS = [
     "--log-level=CRITICAL",  # a kernel is talkative as it starts and stops
-    "--ext=course_tools.book.kernel_extension",
+    "--ext=course_tools.book.explorer_frames",
     "--InteractiveShellApp.reraise_ipython_extension_failures=True",
 ]
 
@@ -71,7 +71,7 @@ def fingerprint(notebook: NotebookNode, folder: Path, root: Path = PACKAGE.paren
     }
     for package in LIBRARY if uses_tools else ("deadtime", "course_lib"):
         files |= {path.relative_to(root).as_posix(): path for path in visible_files(root / package)}
-    files |= {name: Path(__file__).with_name(name) for name in KERNEL_SOURCES}
+    files |= {name: Path(__file__).parent / name for name in KERNEL_SOURCES}
     checksums = {name: digest(path.read_bytes()) for name, path in files.items()}
     versions = [sys.version, *installed_packages()]
     return digest(json.dumps([code, checksums, versions]))

@@ -1,4 +1,4 @@
-"""Evaluate an explorer ahead of time, for a page that has no kernel.
+"""IPython extension for the book's kernels: an explorer is evaluated ahead, for a static page.
 
 The result is HTML with every frame inside it, so it lives in the notebook's output and is cached
 with it. `sphinx_pictures` then moves the pictures out into files.
@@ -6,19 +6,32 @@ with it. `sphinx_pictures` then moves the pictures out into files.
 
 import itertools
 import json
-from html import escape
+from collections.abc import Mapping
 
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.display import publish_display_data
+
+from course_tools.book import render
 from course_tools.book.explorer_stops import Stop, plan
-from deadtime.display.controls import Choice, Control
+from deadtime.display.controls import Slider
 from deadtime.display.explorer import Explorer
 from deadtime.display.markup import PLAIN
 from deadtime.display.png import compact_png
 
 
+def load_ipython_extension(shell: InteractiveShell) -> None:
+    assert shell.display_formatter is not None
+    shell.display_formatter.ipython_display_formatter.for_type(Explorer, _show)
+
+
+def _show(explorer: Explorer) -> None:
+    publish_display_data({"text/plain": repr(explorer), "text/html": book_html(explorer)})
+
+
 def book_html(explorer: Explorer) -> str:
     """The controls, the default frame, and all frames as data. A fault stops the build."""
     stops = dict(zip(explorer.controls, plan(explorer), strict=True))
-    start = _stop_indices(stops, explorer.places(explorer.defaults))
+    start = _stop_indices(stops, explorer.defaults)
     grid = itertools.product(*(range(len(row)) for row in stops.values()))
     pages: dict[str, int] = {}
     lookup = {}
@@ -28,61 +41,34 @@ def book_html(explorer: Explorer) -> str:
         if frame.fault:
             raise frame.fault
         lookup[_key(setting)] = pages.setdefault(frame.html(), len(pages))
-    inputs = "".join(
-        _input_html(explorer.label(name), explorer.controls[name], stops[name], i)
-        for name, i in zip(stops, start, strict=True)
-    )
-    presets = {
-        name: _stop_indices(stops, explorer.places(at)) for name, at in explorer.presets.items()
-    }
-    buttons = "".join(
-        f'<button type="button" data-preset="{_key(setting)}">{escape(str(name))}</button>'
-        for name, setting in presets.items()
-        if _key(setting) in lookup
-    )
+    controls = [
+        (explorer.label(name), [stop.text for stop in stops[name]], i, isinstance(control, Slider))
+        for (name, control), i in zip(explorer.controls.items(), start, strict=True)
+    ]
+    presets = {name: _key(_stop_indices(stops, at)) for name, at in explorer.presets.items()}
     data = json.dumps({"lookup": lookup, "frames": list(pages)}, ensure_ascii=False)
-    # With no "<" in the data, nothing that a frame says can end the script element.
-    data = data.replace("<", "\\u003c")
-    return (
-        f'<div class="cl-explorer {PLAIN}"><form autocomplete="off"><fieldset disabled>{inputs}'
-        f'<span class="cl-buttons">{buttons}<button type="reset">Reset</button></span>'
-        f'</fieldset></form><div class="cl-stage">{next(iter(pages))}</div>'
-        f'<p class="cl-hint">{escape(_hint(explorer, stops))}</p>'
-        '<noscript><p class="cl-hint">The controls need JavaScript.</p></noscript>'
-        f'<script type="application/json">{data}</script></div>'
+    return render(
+        "explorer.html",
+        plain=PLAIN,
+        controls=controls,
+        presets={name: key for name, key in presets.items() if key in lookup},
+        opening=next(iter(pages)),
+        hint=_hint(explorer, stops),
+        # With no "<" in the data, nothing that a frame says can end the script element.
+        data=data.replace("<", "\\u003c"),
     )
 
 
-def _stop_indices(stops: dict[str, list[Stop]], places: tuple[int, ...]) -> tuple[int, ...]:
-    """Which stop of each control is at these of its own places; −1 where none is."""
+def _stop_indices(stops: dict[str, list[Stop]], values: Mapping[str, object]) -> tuple[int, ...]:
+    """Which stop of each control has its value; −1 where none has."""
     return tuple(
-        next((i for i, stop in enumerate(row) if stop.place == place), -1)
-        for row, place in zip(stops.values(), places, strict=True)
+        next((i for i, stop in enumerate(row) if stop.value is values[name]), -1)
+        for name, row in stops.items()
     )
 
 
 def _key(setting: tuple[int, ...]) -> str:
     return ",".join(map(str, setting))
-
-
-def _input_html(label: str, control: Control, stops: list[Stop], start: int) -> str:
-    texts = [stop.text for stop in stops]
-    common = f'aria-label="{escape(label)}" data-start="{start}"'
-    common += " disabled" if len(stops) == 1 else ""
-    if isinstance(control, Choice):
-        options = "".join(
-            f'<option value="{i}"{" selected" if i == start else ""}>{escape(text)}</option>'
-            for i, text in enumerate(texts)
-        )
-        field = f"<select {common}>{options}</select>"
-    else:
-        field = (
-            f'<input type="range" min="0" max="{len(stops) - 1}" value="{start}" {common} '
-            f'data-texts="{escape(json.dumps(texts))}">'
-            f'<span class="cl-readout" style="min-width:{max(map(len, texts))}ch">'
-            f"{escape(texts[start])}</span>"
-        )
-    return f"<label><span>{escape(label)}</span>{field}</label>"
 
 
 def _hint(explorer: Explorer, stops: dict[str, list[Stop]]) -> str:

@@ -29,15 +29,14 @@ ROUND_RATIOS = (
 class Stop(NamedTuple):
     value: object
     text: str
-    place: int | None  # among the control's own values
 
 
 def plan(explorer: Explorer) -> list[list[Stop]]:
     """Each control's stops. The slider that has most gets coarser, until the grid fits."""
     controls = list(explorer.controls.values())
     named = zip(*map(explorer.places, [explorer.defaults, *explorer.presets.values()]), strict=True)
-    choices = [_coarsenings(control, set(at)) for control, at in zip(controls, named, strict=True)]
-    stops = [lists[0] for lists in choices]
+    coarser = [_coarsenings(control, set(at)) for control, at in zip(controls, named, strict=True)]
+    stops = [lists.pop(0) for lists in coarser]
 
     def size() -> int:
         return math.prod(map(len, stops))
@@ -45,12 +44,9 @@ def plan(explorer: Explorer) -> list[list[Stop]]:
     def by_most_stops() -> list[int]:
         return sorted(range(len(stops)), key=lambda i: (len(stops[i]), i), reverse=True)
 
-    while size() > explorer.frames and (
-        reducible := [i for i in by_most_stops() if choices[i][1:]]
-    ):
-        i = reducible[0]
-        del choices[i][0]
-        stops[i] = choices[i][0]
+    while size() > explorer.frames and any(coarser):
+        i = next(i for i in by_most_stops() if coarser[i])
+        stops[i] = coarser[i].pop(0)
     while size() > max(explorer.frames, MAX_FRAMES):
         i = by_most_stops()[0]
         stops[i] = [_stop(controls[i], controls[i].start)]
@@ -58,7 +54,7 @@ def plan(explorer: Explorer) -> list[list[Stop]]:
 
 
 def _stop(control: Control, place: int) -> Stop:
-    return Stop(control.values[place], control.texts[place], place)
+    return Stop(control.values[place], control.texts[place])
 
 
 def _coarsenings(control: Control, named: set[int]) -> list[list[Stop]]:
@@ -72,7 +68,7 @@ def _coarsenings(control: Control, named: set[int]) -> list[list[Stop]]:
     is_wide = control.log and control.values[-1] / control.values[0] >= 4
     for values in [*(_round_ratios if is_wide else _round_steps)(control), []]:
         apart = (x for x in values if not any(math.isclose(x, y, rel_tol=1e-4) for y in fixed))
-        stops = [own.get(x) or Stop(x, format_value(x), None) for x in sorted({*fixed, *apart})]
+        stops = [own.get(x) or Stop(x, format_value(x)) for x in sorted({*fixed, *apart})]
         if len(stops) <= max(MAX_STOPS, len(fixed)):
             by_count.setdefault(len(stops), stops)
     return [by_count[count] for count in sorted(by_count, reverse=True)]

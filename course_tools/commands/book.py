@@ -8,9 +8,8 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from course_tools.book import lite, pdf
+from course_tools.book import pdf
 from course_tools.book.built_book import BuiltBook
-from course_tools.book.lite.runtime import needed_packages
 from course_tools.book.pdf.chromium import launched
 from course_tools.errors import CommandError
 from course_tools.requirements import find_checkout, require_extra
@@ -59,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
     pages = select_pages(checkout, args.only) if args.only else toc_pages(checkout)
     book = BuiltBook(checkout, html, pages)
     if args.lite:
+        from course_tools.book import lite
+
         book.add_button(pages[0], lite.build(book, args.pyodide), "Run the course in your browser")
     if args.slides:
         from course_tools.book.slides.site import write_decks
@@ -81,7 +82,9 @@ def _check_requirements(args: argparse.Namespace) -> None:
     if args.lite:
         require_extra("lite", "jupyterlite_core", "jupyterlite_pyodide_kernel")
     if args.pyodide:
-        needed_packages(args.pyodide)
+        from course_tools.book.lite.runtime import needed_files
+
+        needed_files(args.pyodide)
     if args.slides:
         require_extra("book", "sphinx_revealjs")
     if args.pdf:

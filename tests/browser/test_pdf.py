@@ -184,7 +184,7 @@ def write_checkout(root):
     write_notebook(root / "notebooks/één.ipynb", "", "x = 1", LONG_LINE, EXPLORER, prose=PROSE)
     notebook = nbformat.read(root / "notebooks/één.ipynb", as_version=4)
     notebook.cells[2].metadata["tags"] = ["remove-input"]
-    notebook.cells[-1].metadata["print"] = [{"x": 11}]
+    notebook.cells[-1].metadata.update(print=[{"x": 11}], tags=["remove-input"])
     nbformat.write(notebook, root / "notebooks/één.ipynb")
     problems = root / "exercises/release/one/one.ipynb"
     write_notebook(problems, *SET, prose="# Exercises 1: Hard\n## Größe")

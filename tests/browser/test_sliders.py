@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from functools import partial
+from textwrap import indent
 
 import pytest
 
@@ -33,7 +34,7 @@ def small_book(chromium, tmp_path_factory):
         cl.explore(ramps, slope=digit(), shape=cl.Choice(["line", "refused"]), alt="A ramp"),
         cl.explore(ramps, slope=digit(), offset=digit(), frames=30, presets=PRESETS),
     ]
-    raw = "".join(f"\n.. raw:: html\n\n   {book_html(explorer)}\n" for explorer in explorers)
+    raw = "".join(f"\n.. raw:: html\n\n{indent(book_html(each), '   ')}\n" for each in explorers)
     (source / "part").mkdir()
     files = {
         "conf.py": "extensions = ['course_tools.book.sphinx_pictures']\n"

@@ -25,9 +25,8 @@ DOWNLOAD = {"name": "download", "command": "docmanager:download", "label": "Down
 SETTINGS = {
     "appName": "Inverted Decoupling",
     "exposeAppInBrowser": True,  # for jupyter.js
-    "disabledExtensions": [
-        "@jupyterlab/filebrowser-extension:notify-upload"
-    ],  # uploads.js opens it
+    # uploads.js opens what was uploaded.
+    "disabledExtensions": ["@jupyterlab/filebrowser-extension:notify-upload"],
     # Each notebook that was reopened would start a Python of its own, so the layout is forgotten.
     "enableMemoryStorage": True,
     "workspacesStorageDrivers": ["memoryStorageDriver"],

@@ -9,12 +9,6 @@ from course_tools.files import PAGE_SUFFIXES, digest, visible_files
 FOLDERS_WITH_DATA = ("notebooks/", "exercises/release/")
 
 
-def notebooks(book: BuiltBook) -> list[str]:
-    """Only what the table of contents lists, so that no private set and no stray copy gets out."""
-    paths = (f"{page}.ipynb" for page in book.pages)
-    return [path for path in paths if (book.checkout / path).is_file()]
-
-
 def edition(notebook: Path) -> str:
     """What tells one edition of a notebook from the next."""
     cells = json.loads(notebook.read_bytes())["cells"]
@@ -22,14 +16,16 @@ def edition(notebook: Path) -> str:
 
 
 def files(book: BuiltBook) -> dict[str, bytes]:
-    """The content of each file, by its path."""
+    """The content of each file, by its path.
+
+    Only what the table of contents lists, so that no private set and no stray copy gets out.
+    """
     found = {}
-    for path in notebooks(book):
-        source = book.checkout / path
+    for page, source in book.notebooks.items():
         notebook = json.loads(source.read_bytes())
         notebook["metadata"]["site_edition"] = edition(source)
-        found[path] = json.dumps(notebook, indent=1).encode("utf-8")
-        if path.startswith(FOLDERS_WITH_DATA):
+        found[f"{page}.ipynb"] = json.dumps(notebook, indent=1).encode("utf-8")
+        if page.startswith(FOLDERS_WITH_DATA):
             for file in visible_files(source.parent):
                 if file.suffix not in PAGE_SUFFIXES:
                     found[file.relative_to(book.checkout).as_posix()] = file.read_bytes()

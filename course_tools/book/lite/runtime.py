@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import shutil
 from pathlib import Path
-from typing import TypedDict
 
 from course_tools.errors import CommandError
-from course_tools.files import digest
+from course_tools.files import digest, write_atomically
 
 VERSION = "314.0.3"
 PYTHON = "3.14"
@@ -19,18 +17,10 @@ CORE = ("pyodide.mjs", "pyodide.asm.mjs", "pyodide.asm.wasm", "python_stdlib.zip
 PACKAGES = ("matplotlib", "micropip", "numpy", "pandas", "pillow", "scipy")
 
 
-class Package(TypedDict):
-    """The part of an entry in Pyodide's lock file that is read here."""
-
-    file_name: str
-    sha256: str
-    depends: list[str]
-
-
-def needed_packages(folder: Path) -> dict[str, Package]:
-    """The lock's entries for all that the course needs, once the folder proves to hold it."""
+def needed_files(folder: Path) -> dict[str, bytes]:
+    """The files of a distribution that the course needs, with a lock that lists only those."""
     try:
-        return _checked_packages(folder)
+        return _checked_files(folder)
     except CommandError as error:
         fault = str(error)
     except KeyError as key:
@@ -44,7 +34,7 @@ def needed_packages(folder: Path) -> dict[str, Package]:
     )
 
 
-def _checked_packages(folder: Path) -> dict[str, Package]:
+def _checked_files(folder: Path) -> dict[str, bytes]:
     if not folder.is_dir():
         raise CommandError("this is a file, not a folder" if folder.exists() else "no such folder")
     if not (folder / LOCK).is_file():
@@ -53,7 +43,7 @@ def _checked_packages(folder: Path) -> dict[str, Package]:
     lock = json.loads((folder / LOCK).read_bytes())
     if not (python := lock["info"]["python"]).startswith(f"{PYTHON}."):
         raise CommandError(f"this Pyodide has Python {python}, and the kernel needs {PYTHON}")
-    needed: dict[str, Package] = {}
+    needed = {}
     waiting = set(PACKAGES)
     while waiting:
         name = waiting.pop()
@@ -62,24 +52,20 @@ def _checked_packages(folder: Path) -> dict[str, Package]:
     checksums = {entry["file_name"]: entry["sha256"] for entry in needed.values()}
     if absent := [file for file in (*CORE, *sorted(checksums)) if not (folder / file).is_file()]:
         raise CommandError(f"it lacks {', '.join(absent)}")
+    files = {file: (folder / file).read_bytes() for file in (*CORE, *checksums)}
     for file, checksum in checksums.items():
-        if hashlib.sha256((folder / file).read_bytes()).hexdigest() != checksum:
+        if hashlib.sha256(files[file]).hexdigest() != checksum:
             raise CommandError(f"{file} is damaged: it does not match its checksum in {LOCK}")
-    return needed
+    return files | {LOCK: json.dumps(lock | {"packages": needed}, sort_keys=True).encode()}
 
 
 def provide(folder: Path | None, beside: Path) -> dict[str, object]:
     """Copy the runtime, if there is a folder. Returns what start_python.js needs to find it."""
     if folder is None:
         return {"address": OFFICIAL, "suffix": ".mjs", "packages": PACKAGES}
-    needed = needed_packages(folder)
-    lock = json.dumps(
-        json.loads((folder / LOCK).read_bytes()) | {"packages": needed}, sort_keys=True
-    )
-    copy = beside / f"pyodide-{digest(lock)}"  # so that no cache mixes two runtimes
-    copy.mkdir(parents=True)
-    for file in (*CORE, *(entry["file_name"] for entry in needed.values())):
+    files = needed_files(folder)
+    copy = beside / f"pyodide-{digest(files[LOCK])}"  # so that no cache mixes two runtimes
+    for file, content in files.items():
         # Some hosts do not know .mjs for a script, and a browser then refuses it.
-        shutil.copyfile(folder / file, copy / Path(file).name.replace(".mjs", ".js"))
-    (copy / LOCK).write_text(lock, encoding="utf-8")
+        write_atomically(copy / Path(file).name.replace(".mjs", ".js"), content)
     return {"address": f"{copy.name}/", "suffix": ".js", "packages": PACKAGES}

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from html import escape
 
 from bs4 import Tag
 
+from course_tools.book import render
+
 KEY = "print"  # in a cell's metadata
-TAG = '<span class="tag">{}</span>'
 EXAMPLE = '[{"label of a slider": 0.5, "label of a list": "one of its options"}]'
 
 
@@ -38,10 +38,6 @@ class Control:
                 return min(range(len(stops)), key=lambda place: abs(stops[place] - value))
         raise ValueError(f"'{self.label}' has no value {value!r}. It has {', '.join(self.texts)}.")
 
-    def setting(self, place: int) -> str:
-        sign = " =" if self.is_slider else ":"
-        return escape(f"{self.label}{sign} {self.texts[place]}")
-
 
 def figures(explorer: Tag, asked: object) -> Iterator[str]:
     """The HTML of each picture, with its settings. `ValueError` if `asked` cannot be met."""
@@ -51,23 +47,16 @@ def figures(explorer: Tag, asked: object) -> Iterator[str]:
     labels = [control.label for control in controls]
     data = json.loads(explorer.select("script")[0].get_text())
     opening = tuple(control.start for control in controls)
-    names = {opening: TAG.format("Explorer")}
+    captions = {opening: ("Explorer", "")}  # a tag, and a preset's name
     for button in explorer.select("[data-preset]"):
         places = tuple(map(int, str(button["data-preset"]).split(",")))
-        name = escape(button.get_text())  # outside the tag, whose capitals would turn λ into Λ
-        names[places] = f'{TAG.format("Explorer")} <strong class="preset">{name}</strong>'
+        captions[places] = "Explorer", button.get_text()
     for values in asked:
         for unknown in values.keys() - labels:
             raise ValueError(f"There is no control '{unknown}'. There are: {', '.join(labels)}.")
         places = tuple(c.place(values[c.label]) if c.label in values else c.start for c in controls)
-        names.setdefault(places, TAG.format("Explorer, moved"))
-    for places, name in names.items():
-        settings = "; ".join(
-            f"<span>{c.setting(p)}</span>" if p == c.start else f"<b>{c.setting(p)}</b>"
-            for c, p in zip(controls, places, strict=True)
-        )
+        captions.setdefault(places, ("Explorer, moved", ""))
+    for places, (tag, preset) in captions.items():
         frame = data["frames"][data["lookup"][",".join(map(str, places))]]
-        yield (
-            f'<figure class="explorer"><figcaption class="tex2jax_ignore">'
-            f"{name} {settings}</figcaption>{frame}</figure>"
-        )
+        settings = zip(controls, places, strict=True)
+        yield render("printed_frame.html", tag=tag, preset=preset, settings=settings, frame=frame)

@@ -3,12 +3,12 @@
 import posixpath
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
 from bs4 import BeautifulSoup, Tag
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 from course_tools.book.built_book import BuiltBook
@@ -20,7 +20,6 @@ EXERCISES = "exercises/"
 REFERENCE = ("glossary", "notation", "textbooks", "published_values", "bibliography")
 PRINTED = ("notebooks/", EXERCISES, *(f"book/{page}" for page in REFERENCE))
 DIAGRAM_ALONE = re.compile(r"cl\.diagrams\.\w+\([^\n]*\)")
-NO_CODE_SHOWN = {"remove-cell", "remove_cell", "remove-input", "remove_input"}
 HEADING = re.compile(r"h\d")
 BLANK = re.compile(r"# YOUR CODE HERE|[\w, ]+ = \.\.\.|")
 TRIAL = re.compile(r"if .* is not \.\.\.")
@@ -82,7 +81,8 @@ def _edited(book: BuiltBook, page: str, printed: list[str]) -> Tag:
     source = (book.html / f"{page}.html").read_text(encoding="utf-8")
     source = source[source.index('<article class="bd-article"') :]
     article = _parsed(source[: source.index("</article>")])
-    _edit_cells(article, book, page)
+    if notebook := book.notebooks.get(page):
+        _edit_cells(article, notebook, page)
     for element in article.select(FOR_THE_SCREEN):
         element.decompose()
     for answer in article.select("details"):
@@ -105,25 +105,18 @@ def _edited(book: BuiltBook, page: str, printed: list[str]) -> Tag:
     return article
 
 
-def _edit_cells(article: Tag, book: BuiltBook, page: str) -> None:
+def _edit_cells(article: Tag, notebook: Path, page: str) -> None:
     """Drop the code that is of no use on paper, and put figures in place of each explorer."""
-    notebook = book.checkout / f"{page}.ipynb"
-    cells = nbformat.read(notebook, as_version=4).cells if notebook.is_file() else []
-    with_code = (
-        (count, cell)
-        for count, cell in enumerate(cells, 1)
-        if cell.cell_type == "code"
-        and cell.source.strip()
-        and not NO_CODE_SHOWN & set(cell.metadata.get("tags", []))
-    )
-    unknown = 0, new_code_cell()
-    for shown in article.select("div.cell"):
-        count, cell = next(with_code, unknown) if shown.select_one(".cell_input") else unknown
+    for count, cell in enumerate(nbformat.read(notebook, as_version=4).cells, 1):
+        shown = article.select_one(f".tag_cell-{count}")
+        if not shown:
+            continue
         if page.startswith(EXERCISES) and _needs_a_kernel(cell):
             shown.decompose()
             continue
         if shown.select(".cl-diagram") and DIAGRAM_ALONE.fullmatch(cell.source):
-            shown.select(".cell_input")[0].decompose()
+            for code in shown.select(".cell_input"):
+                code.decompose()
         found = shown.select(".cl-explorer")
         try:
             if explorers.KEY in cell.metadata and not found:

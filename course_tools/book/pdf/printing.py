@@ -4,18 +4,17 @@ import io
 import logging
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
-import jinja2
 import matplotlib
 import yaml
-from playwright.sync_api import Browser, Page
+from playwright.sync_api import Page
 from pypdf import PdfReader, PdfWriter
 from pypdf.generic import Fit, IndirectObject
 
+from course_tools.book import render
 from course_tools.book.built_book import BuiltBook
 from course_tools.book.pdf.chromium import launched
 from course_tools.book.pdf.manuscript import Chapter, read_chapters
@@ -24,24 +23,22 @@ from course_tools.errors import CommandError
 STATIC = Path(__file__).with_name("static")
 # Matplotlib's fonts are on every machine that builds the book, so the pages break alike.
 FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
-TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(STATIC), autoescape=True)
 
 
 def print_book(book: BuiltBook, file: Path) -> int:
     """Write the PDF, and return the number of its pages."""
     config = yaml.safe_load((book.checkout / "_config.yml").read_text(encoding="utf-8"))
     chapters = read_chapters(book)
-    manuscript = TEMPLATES.get_template("book.html").render(config, chapters=chapters)
     with tempfile.TemporaryDirectory(dir=book.html) as scratch, launched() as browser:
         folder = shutil.copytree(STATIC, Path(scratch), dirs_exist_ok=True)
         for font in [*FONTS.glob("STIXGeneral*"), *FONTS.glob("DejaVuSans*")]:
             shutil.copy(font, folder)
-        with _opened(browser, folder, manuscript) as page:
-            pdf = _typeset(page)
+        page = browser.new_page(offline=True)
+        _open(page, folder / "book.html", render("printed_book.html", **config, chapters=chapters))
+        pdf = _typeset(page)
         heads = _running_heads(chapters, _page_numbers(pdf), len(pdf.pages))
-        overlay = TEMPLATES.get_template("heads.html").render(heads=heads)
-        with _opened(browser, folder, overlay) as page:
-            head_pages = _printed(page)
+        _open(page, folder / "heads.html", render("running_heads.html", heads=heads))
+        head_pages = _printed(page)
 
     # pypdf would warn that its copy has more objects than the original, which does no harm.
     logging.getLogger("pypdf._writer").setLevel(logging.ERROR)
@@ -57,14 +54,9 @@ def print_book(book: BuiltBook, file: Path) -> int:
     return len(writer.pages)
 
 
-@contextmanager
-def _opened(browser: Browser, folder: Path, html: str) -> Iterator[Page]:
-    file = folder / "printed.html"
+def _open(page: Page, file: Path, html: str) -> None:
     file.write_text(html, encoding="utf-8")
-    with browser.new_context(offline=True) as context:
-        page = context.new_page()
-        page.goto(file.as_uri(), timeout=0)
-        yield page
+    page.goto(file.as_uri(), timeout=0)
 
 
 def _printed(page: Page) -> PdfReader:

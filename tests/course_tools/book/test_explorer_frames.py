@@ -14,7 +14,7 @@ from tests.deadtime.display.pictures import Page
 from tests.notebooks.running import run_notebook
 from tests.scratch_notebooks import write_notebook
 
-AS_IN_THE_BOOK = "%load_ext course_tools.book.kernel_extension"
+AS_IN_THE_BOOK = "%load_ext course_tools.book.explorer_frames"
 
 
 def stops_of(**arguments):
