@@ -239,6 +239,15 @@ def test_what_cannot_be_printed_is_named(scratch, tmp_path):
     assert not (tmp_path / FILE).exists()
 
 
+def test_print_metadata_on_a_cell_with_no_explorer_is_named(scratch, tmp_path):
+    root = write_checkout(tmp_path)
+    notebook = nbformat.read(root / "notebooks/één.ipynb", as_version=4)
+    notebook.cells[3].metadata["print"] = []
+    nbformat.write(notebook, root / "notebooks/één.ipynb")
+    with pytest.raises(CommandError, match=r"Cell 4 of notebooks/één.ipynb .* shows no explorer"):
+        print_book(BuiltBook(root, scratch / "_build/html", ["notebooks/één"]), tmp_path / FILE)
+
+
 def test_without_chromium_the_command_says_how_to_get_it_and_builds_nothing(tmp_path):
     root = write_checkout(tmp_path / "book")
     refused = course_book(root, PATH=str(tmp_path), PLAYWRIGHT_BROWSERS_PATH=str(tmp_path))

@@ -10,6 +10,7 @@ import course_lib as cl
 import deadtime
 from course_tools import checks
 from course_tools.checks import CheckFailed, NotAnswered
+from course_tools.wrong_forms import explain
 
 MATRIX = [[1.0, 2.0], [3.0, 0.0]]
 
@@ -94,6 +95,21 @@ def test_a_forbidden_generator_stays_a_generator():
         with pytest.raises(CheckFailed, match="own code"):
             next(numbers)
     assert list(count()) == [1]
+
+
+def test_only_python_can_be_forbidden():
+    with pytest.raises(TypeError, match="not written in Python"), checks.without(len):
+        pass
+
+
+def test_a_function_that_returns_the_wrong_form_is_named():
+    variables, check = {"checks": checks}, 'checks.close("kp", gains()[0], 1)'
+    exec(compile("def gains(): return 1", "<answer>", "exec"), variables)
+    with pytest.raises(TypeError) as caught:
+        exec(compile(check, "<check>", "exec"), variables)
+    assert explain(caught.value, check, variables) == (
+        "The cell got another form from gains, but a list is needed where it is used."
+    )
 
 
 def test_an_answer_may_be_a_python_control_system():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from course_tools import requirements
+from course_tools import requirements, workspace
 from course_tools.cli import main
 from course_tools.errors import CommandError
 
@@ -44,3 +44,12 @@ def test_init_refuses_a_checkout(capsys):
 def test_lab_refuses_a_port_that_cannot_exist(capsys):
     assert main(["lab", "--port", "88888"]) == 2
     assert "no port 88888" in capsys.readouterr().err
+
+
+def test_an_interrupt_is_one_line(tmp_path, monkeypatch, capsys):
+    def interrupt(folder):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(workspace, "copy_material", interrupt)
+    assert main(["init", str(tmp_path)]) == 130
+    assert capsys.readouterr().err == "course init: interrupted.\n"

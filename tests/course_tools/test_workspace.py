@@ -131,6 +131,25 @@ def test_a_file_in_the_folders_place_is_one_clear_message(source, tmp_path, caps
     assert contents(tmp_path)["notes"] == "mine"
 
 
+def test_a_damaged_install_copies_nothing(source, tmp_path, capsys):
+    (source / FIRST_CHAPTER).unlink()
+    assert main(["init", str(tmp_path / "mine")]) == 2
+    assert "Install the course again" in capsys.readouterr().err
+    assert not (tmp_path / "mine").exists()
+
+
+def test_lab_fills_the_folder_and_starts_the_server_on_loopback(source, tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", started.append)
+    monkeypatch.setenv("PATH", os.environ["PATH"])  # which the command changes
+    mine = tmp_path.resolve() / "mine"
+    assert main(["lab", str(mine)]) == main(["lab", str(mine), "--no-browser", "--port", "0"]) == 0
+    plain, chosen = map(set, started)
+    assert {"--ServerApp.ip=127.0.0.1", f"--ServerApp.root_dir={mine}"} <= plain
+    assert chosen - plain == {"--no-browser", "--ServerApp.port=0"}
+    assert FIRST_CHAPTER in contents(mine)
+
+
 def test_lab_opens_the_course_folder_that_one_is_in(folder, monkeypatch):
     monkeypatch.chdir(folder / "notebooks")
     assert workspace.default_folder().samefile(folder)

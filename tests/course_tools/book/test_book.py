@@ -13,6 +13,8 @@ from bs4 import BeautifulSoup
 import course_lib as cl
 from course_tools.book.execution import fingerprint
 from course_tools.book.sphinx_api import escape_bars
+from course_tools.book.still_widgets import WIDGET as VIEW
+from course_tools.book.still_widgets import without_widgets
 from course_tools.commands.book import toc_pages
 from tests.conftest import ROOT
 from tests.scratch_notebooks import write_notebook
@@ -159,6 +161,13 @@ def test_what_makes_a_notebook_run_again(tmp_path, code, changed, runs_again):
         (tmp_path / changed).write_bytes(content)
         fingerprints.add(fingerprint(notebook, tmp_path / "notebooks", tmp_path))
     assert (len(fingerprints) == 2) == runs_again
+
+
+def test_a_list_of_plain_ipywidgets_is_given_by_its_text():
+    shown = nbformat.v4.new_output("display_data", {VIEW: {"model_id": "a"}})
+    state = {"description": "loop", "index": 1, "_options_labels": ["open", "closed"]}
+    (note,) = without_widgets([shown], {"a": state})
+    assert note.data["text/plain"].endswith("Here they stand at loop = closed.")
 
 
 def test_bars_in_a_docstring_are_magnitudes_except_in_code():

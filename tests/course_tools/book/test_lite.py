@@ -6,8 +6,10 @@ import io
 import json
 import re
 import shlex
+import subprocess
 import sys
 import zipfile
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -16,9 +18,10 @@ from bs4 import BeautifulSoup
 
 from course_tools import requirements
 from course_tools.book.built_book import BuiltBook
-from course_tools.book.lite import contents, packages, runtime
+from course_tools.book.lite import application, contents, packages, runtime
 from course_tools.book.lite.static.in_browser import FetchOnImport
 from course_tools.cli import build_parser, main
+from course_tools.errors import CommandError
 from tests.conftest import ROOT
 from tests.scratch_notebooks import write_notebook
 
@@ -80,6 +83,20 @@ def test_the_wrong_place_is_refused_at_once(pyodide, capsys, tmp_path):
 def test_the_missing_extra_is_named(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(requirements, "find_spec", lambda name: None if "lite" in name else name)
     assert '".[lite]"' in refusal(capsys, tmp_path, "--lite")
+
+
+def test_a_jupyterlite_that_does_not_suit_is_refused(tmp_path, monkeypatch):
+    with pytest.raises(CommandError, match="extension @lost/one is missing"):
+        application.extension("@lost/one")
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/index.html").write_text("<body></body>", encoding="utf-8")
+    with pytest.raises(CommandError, match="starts in another way"):
+        application.add_scripts(tmp_path, "1")
+    monkeypatch.setattr(
+        subprocess, "run", lambda *_, **__: SimpleNamespace(returncode=1, stderr="No room.")
+    )
+    with pytest.raises(CommandError, match=r"could not be built:\nNo room\."):
+        application.build(tmp_path, {}, self_contained=False)
 
 
 def test_only_what_the_course_needs_is_copied(pyodide, tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output, new_raw_cell
 
 from course_tools.book.built_book import BuiltBook
 from course_tools.book.slides import site
@@ -114,6 +114,33 @@ def test_a_long_chapter_is_cut_down_but_has_each_section_and_what_is_kept():
 def test_a_result_is_shown_only_when_kept():
     assert "42" not in texts(lecture(shows("<table>42</table>")))
     assert "42" in texts(lecture(shows("<table>42</table>", tags=["slide-keep"])))
+
+
+@pytest.mark.parametrize(
+    ("output", "html"),
+    [
+        (new_output("display_data", {"image/png": "AAAA\n"}), 'src="data:image/png;base64,AAAA"'),
+        (new_output("display_data", {"text/latex": r"$\displaystyle x$"}), r"(\displaystyle x\)"),
+        (new_output("stream", text="a < b\n"), "<pre>a &lt; b</pre>"),
+    ],
+)
+def test_an_output_that_is_not_html_is_shown_too(output, html):
+    cell = new_code_cell("f()", outputs=[output], metadata={"tags": ["slide-keep"]})
+    made = lecture(cell, new_raw_cell("Raw words."))
+    assert sum(html in slide.body for slide in made.slides) == 1
+    assert "Raw words." not in site.deck_html(made, "notebooks/01")
+
+
+def test_the_decks_are_written_in_spite_of_a_fault_which_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(site, "fill_outputs", lambda *_: False)
+    cell = new_markdown_cell("# Tea & <cake>", metadata={"tags": ["slide-kep"]})
+    (tmp_path / "notebooks").mkdir()
+    nbformat.write(new_notebook(cells=[cell]), tmp_path / "notebooks/a #1.ipynb")
+    (tmp_path / "notebooks/a #1.html").write_text("<article><h1></h1>", encoding="utf-8")
+    index = tmp_path / site.write_decks(BuiltBook(tmp_path, tmp_path, ["notebooks/a #1"]))
+    assert "notebooks/a #1.ipynb: Cell 1 has the tag slide-kep" in capsys.readouterr().err
+    assert '<a href="a%20%231.html">Tea &amp; &lt;cake&gt;</a>' in index.read_text("utf-8")
+    assert '"../notebooks/a%20%231.html"' in index.with_name("a #1.html").read_text("utf-8")
 
 
 def test_a_long_table_is_left_out_or_else_continued():
