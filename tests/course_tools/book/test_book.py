@@ -15,6 +15,7 @@ from course_tools.book.execution import fingerprint
 from course_tools.book.sphinx_api import escape_bars
 from course_tools.book.still_widgets import WIDGET as VIEW
 from course_tools.book.still_widgets import without_widgets
+from course_tools.cli import main
 from course_tools.commands.book import toc_pages
 from tests.conftest import ROOT
 from tests.scratch_notebooks import write_notebook
@@ -130,6 +131,27 @@ def test_a_preview_has_only_its_pages(checkout, tmp_path):
     assert result.returncode == 0, result.stderr
     assert [page.name for page in (tmp_path / "preview/html/notebooks").iterdir()] == ["one.html"]
     assert "No page matches '99'" in build(checkout, "--only", "99").stderr
+
+
+def test_a_preview_of_two_pages_leaves_alone_what_is_not_ours(checkout):
+    (checkout / "book/steps.csv").touch()
+    prose = "# In\n\n[data](steps.csv)\n\n$$\na \\\\ b\n$$\n\n```python\ncl.unknown\n```\n"
+    (checkout / "book/introduction.md").write_text(prose, encoding="utf-8")
+    result = build(checkout, "--only", "introduction", "release")
+    assert result.returncode == 0, result.stderr
+    html = checkout / "_build/preview/html"
+    assert (html / "exercises/release/one/one.html").is_file() and not (html / "notebooks").exists()
+    page = read_page(html / "book/introduction.html").article
+    assert page.select_one("a.download")["href"].endswith("/steps.csv")
+    assert "split" in page.select_one("div.math").text
+    assert "cl.unknown" in page.pre.text and not page.select("pre a")
+
+
+def test_an_interrupted_build_is_not_called_faulty(checkout, monkeypatch, capsys):
+    monkeypatch.setattr("jupyter_book.sphinx.build_sphinx", lambda *_, **__: KeyboardInterrupt())
+    monkeypatch.chdir(checkout)
+    assert main(["book"]) == 130
+    assert capsys.readouterr().err == "course book: interrupted.\n"
 
 
 def test_somebody_elses_folder_is_left_alone(checkout, tmp_path):

@@ -143,6 +143,13 @@ def test_the_decks_are_written_in_spite_of_a_fault_which_is_named(tmp_path, monk
     assert '"../notebooks/a%20%231.html"' in index.with_name("a #1.html").read_text("utf-8")
 
 
+def test_a_kept_paragraph_and_a_last_prediction_with_no_answer_get_slides():
+    kept = new_markdown_cell("## Tea\n\nIt is hot.", metadata={"tags": ["slide-keep"]})
+    silent = new_code_cell("f()", outputs=[new_output("display_data", {})])
+    cells = [new_markdown_cell("# T"), kept, new_markdown_cell("**Predict.** Why?"), silent]
+    assert texts(Lecture(new_notebook(cells=cells))) == ["It is hot.", "Why?"]
+
+
 def test_a_long_table_is_left_out_or_else_continued():
     rows = "".join(f"| row{i} | {'word ' * 20}|\n" for i in range(9))
     table = f"## Table\n\n| Name | Text |\n|---|---|\n{rows}"
