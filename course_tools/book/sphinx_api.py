@@ -142,8 +142,9 @@ def link_code(app: Sphinx, page: str, template: str, context: dict[str, str], *_
         context["body"] = IN_CODE.sub(linked, context["body"])
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", fill_placeholder)
     app.connect("autodoc-process-docstring", escape_bars)
     app.connect("doctree-resolved", link_names)
     app.connect("html-page-context", link_code)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

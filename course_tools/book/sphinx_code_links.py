@@ -38,6 +38,7 @@ def code_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
         yield f"{FOLDER}/{file}", {"title": escape(file), "body": body}, "page.html"
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", link_to_pages, priority=400)  # before downloads are collected
     app.connect("html-collect-pages", code_pages)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

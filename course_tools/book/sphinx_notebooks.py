@@ -88,7 +88,8 @@ def fold(cell: nbformat.NotebookNode) -> None:
     cell.metadata.setdefault("mystnb", {}).update(code_prompt_show=label, code_prompt_hide=label)
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     notebooks = Notebooks()
     app.connect("env-before-read-docs", notebooks.prepare_all)
     app.connect("source-read", notebooks.supply, priority=100)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -41,10 +41,11 @@ def drop_unused_scripts(app: Sphinx, error: Exception | None) -> None:
         script.write_text("// The icons come from the theme's font.\n", encoding="utf-8")
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     # Spares each page 0.4 MB: MathJax then loads only the parts named in _config.yml.
     app.config.mathjax_path = "mathjax/startup.js"
     app.connect("doctree-read", typeset_as_written)
     app.connect("html-page-context", mend_formulas)
     app.connect("build-finished", drop_unused_scripts)
     app.set_html_assets_policy("always")  # a page's only formula may be in a cell's HTML output
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

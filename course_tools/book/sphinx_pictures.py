@@ -21,20 +21,24 @@ _INLINE_PNG = re.compile(r"data:image/png;base64,([A-Za-z0-9+/=]+)")
 _OUR_MARKUP = re.compile(r'class="cl-(picture|explorer)')
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("builder-inited", _add_static_files)
     app.connect("doctree-resolved", _move_pictures_to_files)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 
 def _add_static_files(app: Sphinx) -> None:
-    # Copied before the pages are written, so that their links carry the files' checksums.
-    shutil.copytree(_STATIC, Path(app.outdir, "_static"), dirs_exist_ok=True)
-    app.add_css_file("course_pictures.css")
-    app.add_js_file("course_pictures.js", loading_method="defer")
+    if app.builder.format == "html":
+        # Copied before the pages are written, so that their links carry the files' checksums.
+        shutil.copytree(_STATIC, Path(app.outdir, "_static"), dirs_exist_ok=True)
+        app.add_css_file("course_pictures.css")
+        app.add_js_file("course_pictures.js", loading_method="defer")
 
 
 def _move_pictures_to_files(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    if app.builder.format != "html":
+        return
     page = app.builder.get_target_uri(docname)
     for node in list(doctree.findall(nodes.raw)):
         if _OUR_MARKUP.search(html := node.astext()):

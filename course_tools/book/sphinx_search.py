@@ -43,6 +43,7 @@ def add_index(app: Sphinx, page: str, *_: object) -> None:
         app.add_js_file(script, loading_method="defer")
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", read_sections)
     app.connect("html-page-context", add_index)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
