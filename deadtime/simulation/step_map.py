@@ -117,15 +117,13 @@ class StepMap:
         delayed = open_loop[:, known:] @ shift.reshape(count * NODES, len(order) * NODES)
         matrix = np.hstack([open_loop[:, :known], delayed[:, now:]])
         if delayed[:, :now].any():  # delays shorter than the step: solve for them, once
-            try:
-                loop = np.linalg.solve(
-                    np.eye(now) - delayed[n : n + now, :now], matrix[n : n + now]
-                )
-            except np.linalg.LinAlgError:
+            gains = delayed[n : n + now, :now]
+            if abs(np.linalg.eigvals(gains) - 1).min() < 1e-10:
                 raise DesignError(
                     "A loop with a gain of 1 closes round a delay far shorter than the time step. "
                     "Give a smaller dt, or put a lag in the loop."
-                ) from None
+                )
+            loop = np.linalg.solve(np.eye(now) - gains, matrix[n : n + now])
             matrix += delayed[:, :now] @ loop
         self.matrix = matrix
 

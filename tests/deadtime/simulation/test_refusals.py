@@ -83,3 +83,10 @@ def test_a_plant_whose_equations_overflow_has_diverged():
 def test_a_loop_too_fast_for_its_run_warns():
     with pytest.warns(UserWarning, match="still change by"):
         dt.simulate(exp(-0.0123 * s) / s, 127.6, 20_000, STEP, dt=50)
+
+
+@pytest.mark.parametrize("limits", [None, (-1, 1)])
+@pytest.mark.parametrize("delay", [1e-12, 1e-15])
+def test_a_gain_of_one_round_a_vanishing_delay_is_refused_and_not_left_to_rounding(delay, limits):
+    with pytest.raises(dt.DesignError, match="gain of 1 closes round a delay far shorter"):
+        dt.simulate(exp(-delay * s), -1, 5, [Step(0, time=1)], limits=limits)
