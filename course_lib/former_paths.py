@@ -46,8 +46,6 @@ def _covers(package: str, module: str) -> bool:
     """Whether today's `module` is part of what `package` stands for, under either name."""
     if package == "course_lib":  # `cl` still gives the toolbox's names too
         return module != __name__ and module.partition(".")[0] in (package, "deadtime")
-    if package not in HOMES:
-        return _is_within(module, package)
     formers = {home: old for old in HOMES for home in HOMES[old] if _is_within(module, home)}
     return bool(formers) and _is_within(formers[max(formers, key=len)], package)
 

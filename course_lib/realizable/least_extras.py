@@ -30,11 +30,9 @@ def lightest_assignment(weights: Array) -> tuple[int, ...] | None:
 
 
 def least_extras(weights: Array, columns: Sequence[int]) -> Array | None:
-    """The least n for these columns, by Bellman and Ford's method; None if there is none."""
+    """The least n for columns of finite weight, by Bellman and Ford; None if there is none."""
     chosen, slack = np.array(columns), tolerance(weights)
     lead = weights[np.arange(len(weights)), chosen]
-    if not np.isfinite(lead).all():
-        return None
     extras = np.zeros(len(weights))
     for _ in range(len(weights) + 1):
         needed = ((lead + extras[chosen])[:, None] - weights).max(axis=0)

@@ -62,8 +62,7 @@ def is_stable_sampled(G: SystemLike, controller: Controller) -> bool:
 def sampled_poles(G: SystemLike, controller: Controller) -> ComplexArray:
     """The eigenvalues of the map from one sampling instant to the next."""
     period = controller.sample_time
-    if not period:
-        raise ValueError("This controller is not sampled: it has no sample time.")
+    assert period
     closed_loop(G, controller)  # explains a controller of the wrong size
     law = controller.wiring.copy().connect("m", "u").lower(["y"], ["m"])
     process = Diagram(controller.shape[0], y=controller.shape[1], held=controller.shape[1])

@@ -46,7 +46,7 @@ def from_control(system: ControlSystem, delay: ArrayLike = 0) -> TransferFunctio
         raise ValueError(
             f"This python-control system is in discrete time (dt = {model.dt}), and this call "
             "works in continuous time. Pass the model that it was sampled from, or use "
-            "python-control's own functions. Of ours, margins takes a discrete loop."
+            "python-control's own functions. Of ours, margins takes one discrete SISO loop."
         )
     p, m = model.noutputs, model.ninputs
     if np.ndim(delay) and np.shape(delay) != (p, m):
