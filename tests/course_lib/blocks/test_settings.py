@@ -230,3 +230,33 @@ def test_feedforward_adds_to_each_loop_before_the_decoupler(decoupled):
     assert (table["f21"].source, table["f21"].target) == ("v1: feed", table["k2"].target)
     seen = D.Q(0.3j) if decoupled else G(0.3j)[:, ::-1]
     assert -G(0.3j) @ table.controller.feedforward(0.3j) == pytest.approx(seen @ F(0.3j))
+
+
+def test_a_negative_lead_is_pointed_out():
+    table = cl.settings([[(1 - 2 * s) / (3 * s + 1)]])
+    assert table["k1"].lead == pytest.approx(-2)
+    assert table.warnings == ("k1: Its lead is negative, which some systems refuse.",)
+
+
+def test_a_centralized_controller_of_ones_own_is_listed():
+    K = cl.CentralizedController([[1 / s, 0], [0, 2 / s]], [[0, s / (s + 1)], [0, 0]])
+    table = cl.settings(K)
+    assert [row.kind for row in table] == ["integrator", "integrator", "derivative"]
+    assert table.controller(0.3j) == pytest.approx(K(0.3j))
+
+
+def test_a_listed_conventional_decoupler_shows_its_title():
+    table = cl.settings(cl.simplified_decoupler(cl.plants.wood_berry()))
+    assert repr(table.controller) == "As listed, configuration 1-2"
+
+
+def test_misuse_of_a_table_names_the_way_out():
+    K = cl.decentralized([cl.pi(1, 2), cl.pi(3, 4)])
+    with pytest.raises(KeyError, match="The blocks are k1, k2"):
+        cl.settings(K)["k3"]
+    with pytest.raises(ValueError, match="decimal must be"):
+        cl.settings(K).to_csv(decimal=";")
+    with pytest.raises(ValueError, match="a row for each loop"):
+        cl.settings(K, feedforward=[[1]])
+    with pytest.raises(TypeError, match="loops of decentralized"):
+        cl.settings(cl.centralized_inverted(cl.plants.reactor()), feedforward=[[1], [1]])

@@ -64,3 +64,19 @@ def test_an_element_of_another_kind_is_kept():
 def test_only_a_designed_controller_is_reduced():
     with pytest.raises(TypeError, match="centralized_inverted"):
         cl.reduce_to_pid(cl.decentralized([cl.pi(1, 1)]))
+
+
+def test_a_loop_with_no_crossover_needs_a_bandwidth_and_keeps_what_no_block_can_match():
+    G = [[lag(1, 5), lag(0.2, 8)], [lag(0.3, 7), lag(1, 4)]]
+    K = cl.centralized_inverted(G, loops=[lag(0.5, 5), lag(0.5, 4)])
+    with pytest.raises(ValueError, match="is never 1: give a bandwidth"):
+        cl.reduce_to_pid(K)
+    reduced = cl.reduce_to_pid(K, bandwidth=1)
+    assert {block.form for block in reduced.blocks.values()} == {"none"}
+    assert reduced(0.4j) == pytest.approx(K(0.4j))
+    assert "keeps the full element" in repr(reduced.blocks)
+
+
+def test_an_exact_reduction_has_no_note():
+    blocks = cl.reduce_to_pid(cl.centralized_inverted(cl.plants.vinante_luyben())).blocks
+    assert len(repr(blocks).splitlines()) == 1 + len(blocks)

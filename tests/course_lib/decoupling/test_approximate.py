@@ -72,3 +72,11 @@ def test_normalized_decoupling_is_exact_when_a_row_shares_its_dynamics():
 def test_refusals_name_the_cause(call, cause):
     with pytest.raises(cl.DesignError, match=cause):
         call()
+
+
+def test_a_triangular_plant_gets_a_triangular_normalized_decoupler():
+    G = cl.TransferMatrix([[lag(2, 5, 1), 0], [lag(1, 4, 2), lag(3, 6, 1)]])
+    D = cl.normalized_decoupler(G)
+    assert D.D[0, 1].is_zero
+    assert cl.dc_gain(G * D.D) == pytest.approx(np.eye(2))
+    assert repr(D).endswith(f"D =\n{D.D!r}")

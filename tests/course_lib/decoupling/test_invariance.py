@@ -132,3 +132,30 @@ def test_approximate_members_cancel_each_disturbance_on_its_output(outputs, expe
 def test_bad_input_is_named(G, Gv, keywords, words):
     with pytest.raises(ValueError, match=words):
         cl.correction_members(G, Gv, **keywords)
+
+
+DELAYED = cl.TransferMatrix([[lag(1, 1, 1), lag(0.2, 3, 2)], [lag(0.3, 2, 3), lag(1, 2, 1)]])
+
+
+def test_one_member_may_be_written_out_beside_one_that_is_a_loop():
+    Gv = cl.TransferMatrix([[DELAYED[0, 0], lag(1, 9, 3)], [DELAYED[1, 0], lag(2, 7, 3)]])
+    KC = cl.correction_members(DELAYED, Gv)
+    assert KC(0.3j) == pytest.approx(np.linalg.solve(DELAYED(0.3j), Gv(0.3j)), abs=1e-12)
+
+
+def test_disturbances_that_act_alike_are_each_cancelled_where_they_are_largest():
+    Gv = cl.TransferMatrix([[lag(1, 9, 3), lag(2, 9, 3)], [lag(2, 7, 3), lag(4, 7, 3)]])
+    KC = cl.correction_members(DELAYED, Gv, invariance="approximate")
+    assert KC(0.3j) == pytest.approx(np.array([[0, 0], Gv(0.3j)[1] / DELAYED[1, 1](0.3j)]))
+
+
+def test_a_disturbance_that_integrates_cannot_be_held_off_through_a_loop():
+    with pytest.raises(cl.DesignError, match=r"the path .* with a pole at s = 0"):
+        cl.correction_members(DELAYED, [[lag(1, 9, 3) / s], [lag(2, 7, 3)]])
+
+
+def test_an_inverse_that_would_ring_for_ever_cannot_be_compensated():
+    rows = np.diag([lag(1, 1)] * 4).tolist()
+    rows[0][1], rows[1][0] = lag(8, [1, 1, 1]), lag(-1, [1, 1])  # 1 + 8/(s + 1)³ is 0 at ±√3·j
+    with pytest.raises(cl.DesignError, match="pole on the imaginary axis"):
+        cl.correction_members(rows, [[lag(1, [3, 4])]] * 4, compensate=True)

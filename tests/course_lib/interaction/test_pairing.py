@@ -152,3 +152,28 @@ def test_a_long_lead_gives_a_negative_residence_time_which_the_rnga_takes_by_its
     assert cl.residence_times([[lead, lead + lead * exp(-2 * s)]])[0] == pytest.approx([-8, -7])
     first, second = (cl.rnga([[g, lag(1, 3)], [lag(-1, 4), lag(2, 5)]]) for g in (lead, lag(1, 8)))
     assert first == pytest.approx(second)
+
+
+def test_an_unstable_plant_is_paired_by_its_rga_without_the_rules_on_signs():
+    choice = cl.pairing(cl.plants.unstable())
+    assert choice.configuration == "1-2"
+    assert choice.rga[0, 0] == pytest.approx(1 / (1 - 0.6 * 0.7 / (1.6 * 1.7)))
+    assert "The plant is unstable" in choice.reasons[-1]
+
+
+def test_a_plant_that_predicts_is_paired_all_the_same():
+    choice = cl.pairing([[exp(s) * lag(2, 5), lag(1, 4)], [lag(1, 3), lag(2, 6)]])
+    assert (choice.configuration, choice.niederlinski) == ("1-2", pytest.approx(0.75))
+
+
+@pytest.mark.parametrize(
+    ("G", "omega", "words"),
+    [
+        ([[1 / s, 0], [1 / s, 0]], 0, "is singular"),
+        ([[(1 + exp(-s)) / s**4, 1], [1, 2]], 0, "more than three integrators"),
+        ([[1 / (s**2 + 1), 1], [1, 2]], 1, "a pole at frequency 1"),
+    ],
+)
+def test_where_there_is_no_rga_the_error_says_why(G, omega, words):
+    with pytest.raises(cl.DesignError, match=words):
+        cl.rga(G, omega)

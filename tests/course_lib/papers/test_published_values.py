@@ -84,3 +84,10 @@ def test_the_sections_of_the_page_share_out_the_figures():
 def test_round_off_prints_as_zero_and_a_small_figure_does_not():
     table = cl.papers.beside_printed("navratil-2019", {"Fig. 23": {"peak_v": [6e-11, 2e-4]}})
     assert repr(table).splitlines()[-1].split() == ["computed", "0", "✓", "0.0002", "✓"]
+
+
+def test_a_wrong_case_or_quantity_gets_the_list_of_right_ones():
+    with pytest.raises(ValueError, match=r"no case 'reactr'.*; reactor inverted;"):
+        cl.papers.printed("garrido-2011", "reactr")
+    with pytest.raises(ValueError, match="but: IAE1, IAE2, mu_RS, mu_RP"):
+        cl.papers.beside_printed("garrido-2011", {"reactor inverted": {"ISE": [1, 2]}})

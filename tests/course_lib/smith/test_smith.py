@@ -1,5 +1,6 @@
 """The continuous Smith predictor, against closed forms and Laplace inversion."""
 
+import control
 import numpy as np
 import pytest
 
@@ -187,3 +188,20 @@ def test_refusals_say_why(G, options, words):
 def test_check_false_builds_a_loop_that_is_too_slow():
     G = exp(-s) / (s - 1)
     assert not cl.is_stable(G, cl.smith_predictor(G, 1.5, check=False))
+
+
+def test_tau_gives_a_first_order_plant_the_open_loop_of_case_2():
+    assert cl.smith_predictor(lag(1, 5, 2), 3, tau=1).Lo[0, 0] == 1 / (3 * s * (s + 1))
+
+
+def test_a_pole_and_a_zero_that_no_lambda_suits_are_both_named():
+    G = exp(-s) * (1 - 3 * s) / ((2 * s - 1) * (s + 1))
+    with pytest.raises(cl.DesignError, match=r"pole at s = 0\.5 and the zero at s = 0\.33.* No λ₁"):
+        cl.smith_predictor(G, 50)
+
+
+def test_a_hidden_unstable_mode_stays_the_plants_and_out_of_the_design():
+    G = cl.from_control(control.ss([[-1, 0], [0, 1]], [[1], [0]], [[1, 0]], 0), delay=1)
+    K = cl.smith_predictor(G, 2)
+    assert cl.is_stable(lag(1, 1, 1), K)
+    assert not cl.is_stable(G, K)

@@ -73,3 +73,23 @@ def test_the_return_from_manual_is_bumpless(release):
     run = cl.simulate(G, K, 900, [Step(0, 0)], overrides=manual, dt=0.5)
     assert abs(np.diff(run.u[1]))[run.t[1:] > 290].max() < 0.5
     assert run.y[:, -1] == pytest.approx([1, 0], abs=1e-3)
+
+
+def test_the_stable_block_is_the_fast_model_less_the_filtered_model():
+    G = [[exp(-s) / s, 0], [lag(1, 2, 3), lag(1, 3, 1)]]
+    K, x = cl.smith_predictor(G, 3, sample_time=0.5), 0.3j
+    late = np.diag(np.exp(-x * K.delays))
+    assert K.S(x) == pytest.approx((np.eye(2) - K.F(x) @ late) @ K.Go(x))
+
+
+def test_a_dead_time_of_too_many_samples_is_refused():
+    with pytest.raises(ValueError, match="is 2000 samples, and the limit is 1000"):
+        cl.smith_predictor(exp(-20 * s) / s, 5, sample_time=0.01)
+
+
+def test_an_element_in_z_has_exact_frequency_data_and_no_value_at_its_pole():
+    K, omega = cl.smith_predictor(lag(1, 5, 1), 3, sample_time=0.5), np.array([0.1, 1])
+    theirs = control.c2d(control.tf([5, 1], [3, 0]), 0.5)(np.exp(0.5j * omega))
+    assert K.Cd[0, 0].to_control(omega=omega).frdata[0, 0] == pytest.approx(theirs)
+    assert not np.isfinite(K.Cd[0, 0](0))
+    assert repr(K.F[0, 0]) == "1"

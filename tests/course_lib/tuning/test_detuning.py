@@ -73,3 +73,9 @@ def test_the_sharp_peaks_of_ringing_cross_elements_are_found(seed):
     K = cl.blt(G)
     assert cl.is_stable(G, K)
     assert peak_db(G, K, np.geomspace(1e-2, 10, 150_000)) == pytest.approx(4, abs=0.05)
+
+
+@pytest.mark.slow
+def test_no_detuning_cures_an_unstable_element_that_no_loop_closes_round():
+    with pytest.raises(cl.DesignError, match="No detuning factor up to 1000"):
+        cl.blt([[lag(1, 1, 1), 1 / (s - 1)], [0, lag(1, 1, 1)]])

@@ -161,3 +161,31 @@ def test_a_transfer_function_that_rounding_has_spoilt_gets_a_warning():
 def test_a_loop_of_zero_and_one_of_minus_one():
     assert cl.margins(0 * s).stable and np.isinf(cl.margins(0 * s).gain)
     assert not cl.margins(-1).stable
+
+
+def test_an_improper_loop_with_a_dead_time_has_no_gain_margin():
+    found = cl.margins(0.1 * (s + 1) * exp(-s))
+    assert (found.gain, found.gain_frequency, found.stable) == (pytest.approx(0), np.inf, False)
+
+
+def test_a_wired_loop_without_dead_time_has_the_textbook_margin():
+    found = cl.margins(cl.Diagram(1).connect("e", "y", lag(4, [1, 1, 1])).system("e", "y"))
+    assert (found.gain, found.gain_frequency) == pytest.approx((2, np.sqrt(3)))
+
+
+@pytest.mark.parametrize("numerator", [[1, 0, 0], [-1, 0]], ids=["predicts", "1 + L(∞) = 0"])
+def test_a_discrete_loop_that_cannot_be_closed_is_not_stable(numerator):
+    assert not cl.margins(control.tf(numerator, [1, -0.5], 1)).stable
+
+
+def test_a_discrete_matrix_has_no_margins():
+    with pytest.raises(ValueError, match="one discrete SISO loop"):
+        cl.margins(control.ss(0.5 * np.eye(2), np.eye(2), np.eye(2), 0, 1))
+
+
+def test_an_improper_inner_loop_without_dead_time_bears_negative_gains_only():
+    def is_stable(K):  # of (s + 1) − K·(2s + 1)(3s + 1)
+        return np.roots([-6 * K, 1 - 5 * K, 1 - K]).real.max() < 0
+
+    assert cl.wade_limits(2, 3, 1, 0, delay=0).true == pytest.approx((-np.inf, 0))
+    assert [is_stable(K) for K in (-1e6, -1, -1e-6, 1e-6)] == [True, True, True, False]

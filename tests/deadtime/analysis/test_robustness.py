@@ -214,3 +214,12 @@ def test_rounding_near_the_integrators_does_not_stop_the_sweep(scale):
     T = np.linalg.solve(np.eye(3) + loop, loop)
     low, high = abs(np.linalg.eigvals(T)).max(), np.linalg.norm(T, 2, axis=(1, 2)).max()
     assert 0.2 * low * 0.999 <= cl.robustness(G, K, 0.2).mu_rs <= 0.2 * high * 1.001
+
+
+def test_no_error_unsettles_an_open_loop():
+    assert np.isinf(cl.robustness(lag(1, 5), 0, w_i=0.2).worst_perturbation).all()
+
+
+def test_a_perturbed_plant_must_have_the_models_size():
+    with pytest.raises(ValueError, match="perturbed plant is 1×1, but G is 2×2"):
+        cl.small_gain(cl.plants.reactor(), 0.01 * np.eye(2), perturbed=lag(1, 1))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import course_lib as cl
-from course_lib import exp, s
+from course_lib import exp, lag, s
 from deadtime.analysis.sampled import sampled_poles
 from tests.reference import random_plant
 
@@ -68,3 +68,9 @@ def test_the_largest_pole_is_the_growth_of_a_run(seed):
 def test_a_loop_round_a_dead_time_between_samples_is_refused():
     with pytest.raises(cl.DesignError, match="between the samples"):
         cl.is_stable(cl.feedback(cl.lag(0.5, 2, 1)), proportional(0.1, 0.3))
+
+
+def test_dead_times_of_too_many_samples_are_refused():
+    K = cl.smith_predictor(lag(1, 5, 1), 3, sample_time=0.1)
+    with pytest.raises(ValueError, match="add up to 4000 samples"):
+        cl.is_stable(lag(1, 5, 400), K)

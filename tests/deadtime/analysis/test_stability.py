@@ -124,3 +124,16 @@ def test_an_ideal_derivative_hides_no_cancellation_and_needs_a_proper_loop():
     assert not cl.is_stable(1 / ((s - 1) * (s + 2)), s - 1)
     with pytest.raises(cl.DesignError, match="improper"):
         cl.is_stable(exp(-s), 1 + s)
+
+
+@pytest.mark.parametrize(("gain", "is_stable"), [(7, True), (9, False)])
+def test_a_wired_plant_is_stable_up_to_its_ultimate_gain(gain, is_stable):
+    G = cl.Diagram(1).connect("u", "y", lag(1, [1, 1, 1])).system("u", "y")
+    assert cl.is_stable(G, gain) is is_stable
+
+
+def test_what_cannot_be_judged_is_refused():
+    with pytest.raises(cl.DesignError, match="nonlinear function"):
+        cl.is_stable(cl.Diagram(1).apply("u", "y", np.tanh).system("u", "y"))
+    with pytest.raises(ValueError, match="too many turns of phase"):
+        cl.is_stable(exp(-s), lag(0.99995, 1e-9))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.artist import Artist
 
 import course_lib as cl
+from course_lib import Step, lag
 from tests.deadtime.display.pictures import Page
 
 
@@ -167,3 +168,47 @@ def test_a_sliders_steps_are_round():
 def test_a_bad_declaration_is_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_an_explorer_needs_a_control():
+    with pytest.raises(ValueError, match="needs a control"):
+        cl.explore(lambda: ramp(1))
+
+
+def test_the_controls_live_on_after_an_interrupt():
+    def interrupted(x):
+        if x == 1:
+            raise KeyboardInterrupt
+        return cl.View(note=f"at {x}")
+
+    board = cl.explore(interrupted, x=cl.Slider(0, 9, step=1)).dashboard
+    with pytest.raises(KeyboardInterrupt):
+        board.inputs["x"].index = 1
+    board.inputs["x"].index = 2
+    assert board.shown.note == "at 2"
+
+
+def test_a_reset_during_a_redraw_is_drawn_after_it():
+    calls = []
+
+    def reset_meanwhile(x):
+        calls.append(x)
+        if x == 5:
+            board.reset_button.click()
+        return cl.View(note=str(x))
+
+    board = cl.explore(reset_meanwhile, x=cl.Slider(0, 9, step=1)).dashboard
+    board.inputs["x"].index = 5
+    assert calls == [0, 5, 0]
+
+
+def test_a_run_plotted_inside_an_explorer_is_not_shown_a_second_time(monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setattr(cl.View, "show", lambda view: pytest.fail("shown by itself"))
+    run = cl.simulate(lag(1, 1), 1, 5, [Step(0, time=1)])
+    assert cl.explore(lambda x: run.plot(), x=cl.Slider(0, 1)).frame({}).png
+
+
+def test_show_is_refused_inside_an_explorer():
+    frame = cl.explore(lambda x: cl.show(alt="A line."), x=cl.Slider(0, 1)).frame({})
+    assert "returns its figure" in frame.message

@@ -128,3 +128,8 @@ def test_each_figure_appears_once_with_its_alt_text(tmp_path):
 def test_show_with_nothing_drawn_says_so():
     with pytest.raises(ValueError, match="No figure is open"):
         cl.show(alt="nothing")
+
+
+def test_show_takes_nothing_but_a_figure():
+    with pytest.raises(ValueError, match="Matplotlib figure, not int"):
+        cl.show(3, alt="Nothing.")

@@ -224,3 +224,14 @@ def test_numbers_stand_to_the_right_whatever_their_minus_sign():
 def test_a_wrong_option_is_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_a_panel_shows_itself_as_a_view_of_one():
+    panel = cl.Panel("t", "y").line([0, 1], [0, 1], label=r"$\lambda_1$")
+    assert panel._repr_mimebundle_() == cl.View(panel)._repr_mimebundle_()
+
+
+def test_a_view_without_panels_shows_its_table_and_no_image():
+    data, metadata = cl.View(indices={"IAE": 1.25})._repr_mimebundle_()
+    assert "1.25" in data["text/html"]
+    assert ("image/png" in data, metadata) == (False, {})

@@ -285,3 +285,32 @@ def test_a_matrix_of_pi_elements_beats_its_diagonal():
     full = cl.tune(COLUMN, cl.static_decoupler(COLUMN).D * loops.controller * 0.2)
     assert full.settings.shape == (4, 2)
     assert full.cost < loops.cost
+
+
+def test_a_search_that_steps_past_the_edge_of_stability_goes_back():
+    # S = (s − 1)/(s − 1 + k) peaks at 1/|k − 1|, so the unstable k = 0.9 meets the bound too.
+    best = cl.tune(1 / (s - 1), lambda x: lag(x[0], []), [5], ms=10, cost=lambda K: K.gain)
+    assert best.settings == pytest.approx([1.1], rel=1e-3)
+
+
+def test_a_setting_between_equal_limits_stays_and_the_other_is_tuned():
+    G = lag(1, 5, 1)
+    both = cl.tune(G, lambda x: pi(*x), [1, 5], ms=1.6, lower=[0, 5], upper=[9, 5])
+    alone = cl.tune(G, lambda x: pi(x[0], 5), [1], ms=1.6)
+    assert both.settings == pytest.approx([*alone.settings, 5], rel=1e-3)
+
+
+def test_a_design_that_accepts_a_narrow_range_is_tuned_to_its_edge():
+    def design(x):
+        if abs(x[0] - 1) > 0.02:
+            raise ValueError("out of range")
+        return pi(x[0], 5)
+
+    best = cl.tune(lag(1, 5, 1), design, [1], ms=1.6)
+    assert best.settings == pytest.approx([1.02], rel=1e-3) and not best.converged
+
+
+def test_a_search_that_runs_out_of_steps_meets_its_bound_and_says_so(monkeypatch):
+    monkeypatch.setattr("deadtime.optimization.tuner._MOST_STEPS", 1)
+    best = cl.tune(lag(1, 5, 1), pi(0.01, 50), ms=1.6)
+    assert best.peaks["ms"] <= 1.6 and not best.converged

@@ -157,3 +157,15 @@ class Uncopyable(PI):
 def test_a_bad_law_is_named(law, sample_time, message):
     with pytest.raises((ValueError, TypeError, RuntimeError), match=message):
         dt.simulate(lag(1, 1), law, 5, sample_time=sample_time)
+
+
+def test_a_dt_that_does_not_fit_the_samples_is_refused():
+    with pytest.raises(ValueError, match="does not fit the controller's sample time of 1"):
+        dt.simulate(lag(1, 1), lambda r, y: r - y, 5, sample_time=1, dt=0.123456)
+
+
+@pytest.mark.parametrize(("pole", "sample_time"), [(1, 1), (100, 10)])
+def test_a_plant_that_runs_away_between_the_samples_ends_the_run(pole, sample_time):
+    run = dt.simulate(1 / (s - pole), lambda r: r, 900, [Step(0, 0)], sample_time=sample_time)
+    assert run.diverged and run.t[-1] < 40 / pole
+    assert run.y[0] == pytest.approx(np.expm1(pole * run.t) / pole, rel=1e-3)

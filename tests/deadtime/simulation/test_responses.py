@@ -150,3 +150,20 @@ def test_an_index_cannot_start_after_the_run(index):
     run = cl.simulate(cl.lag(1, 4), cl.pi(2, 4), 50, [Step(0, 0)])
     with pytest.raises(ValueError, match="after the end of the run"):
         getattr(run, index)(start=100)
+
+
+def test_a_loop_that_is_in_its_band_at_once_has_settled_at_once():
+    assert cl.simulate(1, 1000, 5, [Step(0, time=1)]).settling_time() == pytest.approx([0])
+
+
+def test_a_run_and_its_controller_say_what_they_are():
+    K = cl.Controller(cl.Diagram(1).connect("r", "m").connect("y", "m", -1))
+    run = cl.simulate(1 / s, K, 20, [Step(0, time=0, size=1.5)])  # the error is 1.5·exp(−t)
+    assert repr(run) == "<Response, t = 0 to 20: IAE 1.5>"
+    assert repr(K) == "<1×1 controller>"
+    assert repr(K.sampled(0.1)) == "<1×1 controller, sampled every 0.1>"
+
+
+def test_an_event_at_the_very_end_is_no_sign_of_divergence():
+    run = cl.simulate(1 / s, 1, 10, [Step(0, 0), Step(0, 10)], overrides=[cl.Manual(0, 1, 2)])
+    assert not run.diverged

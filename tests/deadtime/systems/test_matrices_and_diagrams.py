@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import course_lib as cl
-from course_lib import exp, s
+from course_lib import exp, lag, s
 
 X = np.array([0.3j, 1 + 2j, 0.07])
 G = cl.TransferMatrix([[cl.lag(2, 5, 1), cl.lag(1, 6, 3)], [0.5, cl.lag(3, [2, 1], 0.4)]])
@@ -107,3 +107,23 @@ def test_a_matrix_too_wide_for_a_page_has_its_long_elements_below_it():
     )
     assert "m_{1,1}" in matrix and "5 s + 1" in matrix and "1.234" not in matrix
     assert f"m_{{2,2}} = {long.formatted(latex=True)}" in below
+
+
+def test_a_loop_has_a_value_at_the_pole_of_one_block_and_none_at_its_own():
+    closed = cl.Diagram(1).connect("e", "y", 1 / s).connect("y", "e", -1).system("e", "y")
+    assert closed([0, 1j]) == pytest.approx([1, 1 / (1 + 1j)])
+    at_pole, beside = cl.Diagram(1).connect("y", "y", lag(1, 1)).system("y", "y")([0, 1j])
+    assert np.isnan(at_pole) and beside == pytest.approx(1 - 1j)
+
+
+def test_a_loop_has_no_elements_to_write_out():
+    loop = cl.feedback(cl.plants.reactor(), 0.01 * np.eye(2))
+    assert r"\ast" in cl.TransferMatrix([[loop[0, 0]]])._repr_latex_()
+    with pytest.raises(TypeError, match="needs a TransferMatrix"):
+        cl.inverted_decoupler(loop)
+
+
+def test_a_plus_sign_a_foreign_object_and_an_array_without_axes():
+    G = cl.plants.reactor()
+    assert +G == G != "G"
+    assert cl.dc_gain(np.array(2.0)) == pytest.approx(2)

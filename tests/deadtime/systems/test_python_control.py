@@ -193,3 +193,19 @@ def test_a_random_model_with_a_double_pole(seed):
 def test_a_zero_cancels_one_half_of_a_double_pole_that_rounding_has_split():
     g = dt.TransferFunction(1, [-2], [-2 + 1e-8j, -2 - 1e-8j])
     assert dt.step_response(g, [1]) == pytest.approx([(1 - math.exp(-2)) / 2])
+
+
+def test_the_dead_times_must_fit_the_system():
+    with pytest.raises(ValueError, match="one number or a 1×1 matrix"):
+        dt.from_control(control.tf(1, [1, 1]), delay=[1, 2])
+
+
+@pytest.mark.slow
+def test_a_model_whose_factors_rounding_hides_can_still_be_used():
+    rates = np.geomspace(1e-3, 1e3, 60)  # a chain of lags, in coordinates that mix them all
+    mix = np.linalg.qr(np.random.default_rng(1).normal(size=(60, 60)))[0]
+    A = mix @ (np.diag(rates[1:], -1) - np.diag(rates)) @ mix.T
+    model = control.ss(A, rates[0] * mix[:, :1], mix[:, -1:].T, 0)
+    with pytest.raises(ValueError, match="Rounding hides the poles and zeros"):
+        dt.from_control(model)
+    assert dt.dc_gain(model) == pytest.approx(1)
