@@ -148,6 +148,8 @@ def _header_row(texts: dict[int, list[str]], names: list[str]) -> int | None:
     start = _first_data(texts)
     least = max(sum(map(bool, texts.get(start, []))) / 2, 2 if start in texts else 0)
     wide = [k for k in texts if k < start and words[k] >= least]
+    if words.get(start):  # samples have tags here, so one whose value is "Bad" has only its time
+        wide = [k for k in wide if not is_datum(texts[k][0])]
     return max(wide, key=lambda k: (count_names(names, texts[k]), words[k]), default=None)
 
 

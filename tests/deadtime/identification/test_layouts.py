@@ -1,6 +1,7 @@
 """One test, in each of the layouts in which historians and instruments export it."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -311,3 +312,23 @@ def test_simulinks_signals_in_an_array_of_structures():
 def test_a_first_column_that_does_not_rise_is_no_time():
     with pytest.raises(ValueError, match="no column looks like the time"):
         read(rows("7,{u},{y}"), ["2"], ["3"])
+
+
+@pytest.mark.parametrize("word", ["Bad", "Pt Created", ""])
+@pytest.mark.parametrize("form", ["{t},{tag},{x}", "{tag},{t},{x}", "{t},{tag},{x},Good"])
+@pytest.mark.parametrize("has_header", [True, False])
+@pytest.mark.parametrize("tags", ["y", "u", "uy"])
+def test_a_long_table_may_begin_with_a_word_for_a_value(tags, has_header, form, word):
+    head = form.format(t="DateTime", tag="Tag", x="Value").replace("Good", "Quality") + "\n"
+    first = "".join(form.format(t=WHEN[0], tag=tag, x=word) + "\n" for tag in tags)
+    data = read(tagged(form, head + first if has_header else first, by_time=True))
+    (test,) = data.tests
+    good = np.isfinite(test.y[0])
+    assert np.array([test.t, *test.y])[:, good] == pytest.approx(np.array([T, Y]))
+    assert test.u[0, good][1:] == pytest.approx(U[1:])
+    assert re.search(r"rows? [12]\b", " ".join(data.dropped))
+
+
+def test_a_header_may_begin_with_the_date():
+    text = rows("{t},{u},{y}", "2024-01-31,u,y\n", WHEN)
+    assert read(text, inputs=["2"], outputs=["3"]).names == {"2": "u", "3": "y"}
