@@ -54,16 +54,15 @@ def stability(model: StateSpace) -> Verdict:
     on it. A loop with direct feedthrough round its delays is judged for exactly those delays. If
     they have no common measure, its direct part is searched over some 3000 turns of phase.
     """
-    poles, tolerance, loops = _decomposed(model)
-    if np.any(poles.real > tolerance):
-        return Verdict(False, True, lambda: _pole_phrase(poles[poles.real > tolerance]))
+    poles, loops = _decomposed(model)
+    if np.any(poles.real > 0):
+        return Verdict(False, True, lambda: _pole_phrase(poles))
     marginal = [loop for loop in loops if loop.has_roots(-1)]
     for loop in marginal:
         if loop.has_roots(+1):
             return Verdict(False, True, lambda: loop.reason(+1))  # noqa: B023
-    on_axis = 1j * poles.imag[poles.real >= -tolerance]
-    if on_axis.size:
-        return Verdict(False, False, lambda: _pole_phrase(on_axis))
+    if np.any(poles.real >= 0):
+        return Verdict(False, False, lambda: _pole_phrase(poles))
     if marginal:
         return Verdict(False, False, lambda: marginal[0].reason(-1))
     return Verdict(True, False, lambda: "all its poles are in the left half-plane")
@@ -80,8 +79,8 @@ def rhp_roots(model: StateSpace, *, limit: int | None = None, closed: bool = Fal
         Include the roots on the imaginary axis.
     """
     side = -1 if closed else +1
-    poles, tolerance, loops = _decomposed(model)
-    roots = [poles[poles.real >= -tolerance] if closed else poles[poles.real > tolerance]]
+    poles, loops = _decomposed(model)
+    roots = [poles[poles.real >= 0] if closed else poles[poles.real > 0]]
     roots += [loop.roots(side, limit) for loop in loops]
     return by_frequency(np.concatenate(roots))[:limit]
 
@@ -91,7 +90,7 @@ def revealing_frequencies(model: StateSpace) -> tuple[Array, float]:
 
     The lowest lies below the slowest root.
     """
-    poles, _, loops = _decomposed(model)
+    poles, loops = _decomposed(model)
     ringing = poles[poles.imag > -2 * poles.real]
     around = ringing.imag[:, None] + np.outer(ringing.real, [-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
     found = [np.abs(poles), around.ravel()]
@@ -122,8 +121,8 @@ def _pole_phrase(roots: ComplexArray) -> str:
     return f"it has {'poles' if 'j' in worst else 'a pole'} at s = {worst}"
 
 
-def _decomposed(model: StateSpace) -> tuple[ComplexArray, Array, list[_DelayLoopRoots]]:
-    """The poles that no delay moves, how far rounding may have moved each, and the delay loops."""
+def _decomposed(model: StateSpace) -> tuple[ComplexArray, list[_DelayLoopRoots]]:
+    """The poles that no delay moves, put on the axis if within rounding, and the delay loops."""
     _, B2, _, C2, _, _, _, D22 = model.blocks()
     states, delays = len(model.A), np.asarray(model.delays, dtype=float)
     whole = np.vstack([np.hstack([model.A, B2]), np.hstack([C2, D22])])
@@ -139,7 +138,8 @@ def _decomposed(model: StateSpace) -> tuple[ComplexArray, Array, list[_DelayLoop
                 blocks = part[:n, :n], part[:n, n:], part[n:, :n], part[n:, n:]
                 loops.append(_DelayLoopRoots(DelayLoop(*blocks, delays[group[n:] - states])))
     poles = np.concatenate(found)
-    return poles, 1e-9 * np.abs(poles) + 1e-13 * np.abs(poles).max(initial=0), loops
+    rounding = 1e-9 * np.abs(poles) + 1e-13 * np.abs(poles).max(initial=0)
+    return np.where(np.abs(poles.real) > rounding, poles, 1j * poles.imag), loops
 
 
 class _DelayLoopRoots:

@@ -154,8 +154,9 @@ def test_a_disturbance_that_integrates_cannot_be_held_off_through_a_loop():
         cl.correction_members(DELAYED, [[lag(1, 9, 3) / s], [lag(2, 7, 3)]])
 
 
-def test_an_inverse_that_would_ring_for_ever_cannot_be_compensated():
-    rows = np.diag([lag(1, 1)] * 4).tolist()
-    rows[0][1], rows[1][0] = lag(8, [1, 1, 1]), lag(-1, [1, 1])  # 1 + 8/(s + 1)³ is 0 at ±√3·j
+@pytest.mark.parametrize("T", [0.1, 0.7, 1, 2, 3, 5, 11, 13])  # rounding falls on either side
+def test_an_inverse_that_would_ring_for_ever_cannot_be_compensated(T):
+    rows = np.diag([lag(1, T)] * 4).tolist()
+    rows[0][1], rows[1][0] = lag(8, [T] * 3), lag(-1, [T] * 2)  # 1 + 8/(Ts + 1)³ is 0 at ±√3·j/T
     with pytest.raises(cl.DesignError, match="pole on the imaginary axis"):
         cl.correction_members(rows, [[lag(1, [3, 4])]] * 4, compensate=True)
