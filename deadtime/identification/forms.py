@@ -129,6 +129,8 @@ class Shape:
     def _modes(self, time: float, second: float) -> tuple[list[complex], Array]:
         times = self.form.times(time, second) if self.form.times else (0.0, 0.0, 0.0)
         lag, other, damping = map(float, times)
+        if math.isclose(lag, other):  # partial fractions need two that differ, and 1 % cannot show
+            lag, other = 1.005 * lag, 0.995 * other
         lags: list[complex] = [x for x in (lag, other) if x]
         weights: list[complex] = [1.0] * len(lags)
         if damping:  # the real part of one of a complex pair, twice over

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deadtime.identification import identify
-from deadtime.identification.forms import FORMS, Shape
+from deadtime.identification.forms import FORMS, Form, Shape
 from deadtime.identification.response import Moves
 from tests.deadtime.identification.records import INPUTS, ONE_AT_A_TIME, OUTPUTS, record, response
 
@@ -22,6 +22,9 @@ SHAPES = [
 ]
 
 
+EQUAL_LAGS = Form("equal lags", lambda total, _: (total / 2, total / 2, 0.0), starts=((1, 0, 0.5),))
+
+
 def shaped(num, den, noise=0.003, steps=ONE_AT_A_TIME, seed=0):
     """Steam acts on Top through num / den and a dead time of 3, and Reflux through one lag."""
     data = record([[(0, 1, 0), (-1, 12, 4)]], steps)
@@ -32,7 +35,7 @@ def shaped(num, den, noise=0.003, steps=ONE_AT_A_TIME, seed=0):
 
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(
-    st.sampled_from(list(FORMS.values())),
+    st.sampled_from([*FORMS.values(), EQUAL_LAGS]),
     st.floats(0.5, 20),
     st.floats(0.05, 0.95),
     st.floats(0.1, 9),
@@ -61,6 +64,12 @@ def test_each_form_is_found_and_its_neighbour_stays_simple(form, num, den):
     assert fit.G[0, 0](s) == pytest.approx(truth, rel=0.03)
     assert fit.warnings == ()
     assert ("inverse response" in repr(fit)) == (num[0] < 0)
+
+
+def test_a_form_may_have_equal_lags():
+    t, step = np.linspace(0, 60, 61), Moves(np.zeros(1), np.ones(1))
+    y = Shape(EQUAL_LAGS, time=20, delay=0).responses(step, t)[0, 0]
+    assert y == pytest.approx(1 - (1 + t / 10) * np.exp(-t / 10), abs=1e-4)
 
 
 def test_a_second_lag_that_is_lost_in_the_noise_is_left_out():
