@@ -36,6 +36,6 @@ def columns_of(configuration: str | None, n: int) -> Columns:
     return transposed(loops)
 
 
-def element_name(letters: str, i: int, j: int, n: int) -> str:
+def element_name(prefix: str, i: int, j: int, n: int) -> str:
     """The key of an element of an n×n matrix in a table of blocks, such as "ko12"."""
-    return f"{letters}{i + 1}{',' if n > 9 else ''}{j + 1}"
+    return f"{prefix}{i + 1}{',' if n > 9 else ''}{j + 1}"

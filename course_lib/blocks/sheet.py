@@ -23,7 +23,7 @@ class Arrow:
     band: Array | None
 
 
-class Sheet:
+class BlockSheet:
     """A structure adds each of its parts, and builds itself again from what it gets back.
 
     It does so twice: for the `arrows`, and then with the block that was `built` for each.
@@ -34,23 +34,23 @@ class Sheet:
         self.arrows: list[Arrow] = []
         self.bands: dict[Signal, Array] = {}  # the frequencies that matter at a signal
 
-    def add(self, letters: str, part: SystemLike, source: str, target: str) -> TransferMatrix:
-        """Lead a matrix from one vector of signals to another. `letters` name its elements."""
+    def add(self, prefix: str, part: SystemLike, source: str, target: str) -> TransferMatrix:
+        """Lead a matrix from one vector of signals to another. Its names begin with `prefix`."""
         self.time_unit = self.time_unit or getattr(part, "time_unit", "")
         rows: list[list[System]] = [list(row) for row in elements(as_system(part))]
         used = [(i, j) for i, row in enumerate(rows) for j, g in enumerate(row) if not is_zero(g)]
-        is_one_each = letters in ("k", "n") and all(i == j for i, j in used)
+        is_one_each = prefix in ("k", "n") and all(i == j for i, j in used)
         for i, j in used:
-            name = f"{letters}{i + 1}" if is_one_each else element_name(letters, i, j, len(rows))
+            name = f"{prefix}{i + 1}" if is_one_each else element_name(prefix, i, j, len(rows))
             rows[i][j] = self._chain(name, rows[i][j], (source, j), (target, i))
         return TransferMatrix(rows)
 
     def add_diagram(self, diagram: Diagram) -> Diagram:
-        """Every arrow of a decoupler's diagram. Those without letters of their own are w."""
+        """Every arrow of a decoupler's diagram. One with no name of its own is a w."""
         built = Diagram(diagram.widths["m"], **diagram.widths)
         for block in diagram.blocks:
-            ends, letters = (block.source, block.target), block.name.lower().replace("g", "w")
-            built.connect(*ends, self.add(letters, block.content, *ends), name=block.name)
+            ends, prefix = (block.source, block.target), block.name.lower().replace("g", "w")
+            built.connect(*ends, self.add(prefix, block.content, *ends), name=block.name)
         return built
 
     def _chain(self, name: str, g: System, source: Signal, target: Signal) -> System:

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import partial
 
 from course_lib.blocks.cost import cost
-from course_lib.blocks.sheet import Arrow, Sheet, feeds, without_wires
+from course_lib.blocks.sheet import Arrow, BlockSheet, feeds, without_wires
 from course_lib.blocks.standard import for_scan, in_series, remarks, standard_block
 from course_lib.blocks.table import Row, Settings
 from course_lib.blocks.tags import Spans, Tags
@@ -91,7 +91,7 @@ def settings(
             "plant that it was designed for."
         )
     split = in_series if series else None
-    sheet = Sheet(printable(getattr(G, "time_unit", "")), split)
+    sheet = BlockSheet(printable(getattr(G, "time_unit", "")), split)
     _with_blocks(design, F, sheet)
     is_decoupler = hasattr(design, "N") and not isinstance(design, Controller)
     arrows = without_wires(sheet.arrows, "cu" if is_decoupler else "ryeuv")
@@ -100,7 +100,7 @@ def settings(
     tags = Tags(arrows, _names(design, G, F), units, spans)
     rows, blocks = _rows(arrows, tags, sheet.time_unit, scan)
     in_order = [blocks.get(arrow, arrow.element) for arrow in sheet.arrows]
-    built = _with_blocks(design, F, Sheet(sheet.time_unit, split, in_order))
+    built = _with_blocks(design, F, BlockSheet(sheet.time_unit, split, in_order))
 
     is_changed = scan or any(row.error for row in rows)
     is_sound, price = not (is_changed and is_decoupler) or is_stable(built), None
@@ -110,7 +110,7 @@ def settings(
     return Settings(rows, built, sheet.time_unit, scan, price, is_sound)
 
 
-def _with_blocks(design: System, F: TransferMatrix | None, sheet: Sheet) -> System:
+def _with_blocks(design: System, F: TransferMatrix | None, sheet: BlockSheet) -> System:
     """The design and its feedforward, each as its structure draws it on the sheet."""
     if F is not None and not hasattr(design, "with_loop_feedforward"):
         raise TypeError("feedforward= adds to the loops of decentralized([...]), so it needs them.")

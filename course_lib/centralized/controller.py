@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import cast
 
-from course_lib.blocks.sheet import Sheet
+from course_lib.blocks.sheet import BlockSheet
 from course_lib.centralized.block_fits import loop_band
 from course_lib.centralized.open_loops import open_loop
 from course_lib.centralized.specifications import specifications
@@ -79,7 +79,7 @@ class CentralizedController(ShownAsMatrices, Controller):
         """
         return self.Kd, lambda Kd: CentralizedController(Kd, self.Ko, N=self.N)
 
-    def with_blocks(self, sheet: Sheet) -> CentralizedController:
+    def with_blocks(self, sheet: BlockSheet) -> CentralizedController:
         """:meta private:"""
         if self.L is not None:
             sheet.bands = {("e", i): loop_band(self.L[i, i], None, i) for i in self.columns}

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from course_lib.blocks.sheet import Sheet
+from course_lib.blocks.sheet import BlockSheet
 from course_lib.configuration_names import Columns, configuration_of
 from course_lib.shown_as_matrices import ShownAsMatrices
 from deadtime import DesignError, Diagram, dc_gain, diagonal
@@ -25,7 +25,7 @@ class Decoupler(ShownAsMatrices, WiredSystem):
         self.title = f"{title}, configuration {self.configuration}"
         super().__init__(wiring.copy().connect("m", "u"), "c", "m")
 
-    def with_blocks(self, sheet: Sheet) -> "Decoupler":
+    def with_blocks(self, sheet: BlockSheet) -> "Decoupler":
         """:meta private:"""
         wiring = sheet.add_diagram(self.wiring)
         sheet.add("w", np.eye(len(self.columns)), "m", "u")

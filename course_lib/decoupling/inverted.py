@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from course_lib.blocks.sheet import Sheet
+from course_lib.blocks.sheet import BlockSheet
 from course_lib.decoupling.decoupler import Decoupler
 from course_lib.decoupling.equation import (
     direct_columns,
@@ -110,7 +110,7 @@ class InvertedDecoupler(Decoupler):
         """The same loop as auxiliary controllers, −Dd·Do: Navrátil et al. (2019), equation 30."""
         return -(self.Dd * self.Do)
 
-    def with_blocks(self, sheet: Sheet) -> InvertedDecoupler:
+    def with_blocks(self, sheet: BlockSheet) -> InvertedDecoupler:
         """:meta private:"""
         Do, Dd = sheet.add("do", self.Do, "u", "c"), sheet.add("dd", self.Dd, "c", "u")
         return InvertedDecoupler(Dd, Do, N=sheet.add("n", self.N, "u", "a"))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from course_lib.blocks.sheet import Sheet
+from course_lib.blocks.sheet import BlockSheet
 from course_lib.decoupling.equation import require_buildable, require_stable_inner_loop, solve
 from course_lib.decoupling.structure import Structure, choose_structure, optional_numbers
 from course_lib.shown_as_matrices import ShownAsMatrices
@@ -186,7 +186,7 @@ class SmithPredictor(ShownAsMatrices, Controller):
             time = reset_time(Cd[k, i])
             self.tracking_times[k] = np.fmax(time, period) if period else time
 
-    def with_blocks(self, sheet: Sheet) -> SmithPredictor:
+    def with_blocks(self, sheet: BlockSheet) -> SmithPredictor:
         """:meta private:"""
         if self.sample_time:
             raise DesignError(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from course_lib.blocks.sheet import Sheet
+from course_lib.blocks.sheet import BlockSheet
 from course_lib.configuration_names import Columns, columns_of, configuration_of
 from course_lib.decoupling.decoupler import Decoupler, dc_gain_or
 from course_lib.shown_as_matrices import ShownAsMatrices
@@ -61,7 +61,7 @@ class DecentralizedController(ShownAsMatrices, Controller):
             one_per_loop(C, "C"), self.decoupler, self.columns
         )
 
-    def with_blocks(self, sheet: Sheet) -> DecentralizedController:
+    def with_blocks(self, sheet: BlockSheet) -> DecentralizedController:
         """:meta private:"""
         loops, D = sheet.add("k", diagonal(self.controllers), "e", "c"), self.decoupler
         if isinstance(D, Decoupler):

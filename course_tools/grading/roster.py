@@ -10,7 +10,7 @@ from pathlib import Path
 from course_tools.errors import CommandError
 from course_tools.files import digest
 from course_tools.grading.platforms import PLATFORMS
-from course_tools.grading.platforms.base import Columns, Platform
+from course_tools.grading.platforms.base import Platform, StudentColumns
 from course_tools.grading.sheets import Sheet, normalize, normalize_id, read_sheet, words
 
 PLAIN_LIST = Platform()
@@ -66,7 +66,7 @@ def read_roster(path: Path) -> Roster:
     sheet = read_sheet(path, [heading for platform in PLATFORMS for heading in platform.headings])
     if sheet.encoding_warning:
         print(sheet.encoding_warning, file=sys.stderr)
-    platform = next((p for p in reversed(PLATFORMS) if p.exported(sheet)), PLAIN_LIST)
+    platform = next((p for p in reversed(PLATFORMS) if p.is_own_sheet(sheet)), PLAIN_LIST)
     columns = platform.columns(sheet) if sheet.rows else PLAIN_LIST.columns(sheet)
     if not columns.ids and platform is PLAIN_LIST:
         raise CommandError(
@@ -94,7 +94,9 @@ def read_roster(path: Path) -> Roster:
     return Roster(sheet, distinct, platform)
 
 
-def _student(sheet: Sheet, platform: Platform, columns: Columns, index: int) -> Student | None:
+def _student(
+    sheet: Sheet, platform: Platform, columns: StudentColumns, index: int
+) -> Student | None:
     row = sheet.rows[index]
     ids = [row[column].lstrip("#") for column in columns.ids]
     parts = [row[column] for column in columns.name]

@@ -32,14 +32,14 @@ def _two_lags(total: Array | float, product: Array | float) -> Times:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A kind of element. `times` gives its denominator from a time and, perhaps, a second number.
+    """A kind of element. Its `denominator` follows from a time and, perhaps, a shape parameter.
 
-    `bounds` are those of that number. Each of the `starts` derives a first guess from a first-order
-    fit: it has a multiple of that fit's lag, the second number, and a share of its dead time.
+    `bounds` are the parameter's. Each of the `starts` derives a first guess from a first-order fit:
+    it has a multiple of that fit's lag, the parameter, and a share of its dead time.
     """
 
     name: str
-    times: Callable[[Array | float, Array | float], Times] | None
+    denominator: Callable[[Array | float, Array | float], Times] | None
     starts: tuple[tuple[float, float, float], ...]
     bounds: tuple[float, float] | None = None
     has_lead: bool = False
@@ -49,16 +49,16 @@ class Form:
 
 
 _DISTINCT = (1e-4, 0.2499)  # partial fractions need two lags that differ
-_LEADS = (3, 0.15, 1), (12, 0.1, 1), (0.7, 0.2, 0)  # a slow tail, overshoot, inverse response
-_SWINGS, _RAMPS = ((0.5, 0.7, 0.4), (1, 0.25, 0)), ((0.1, 0, 0), (0.5, 0, 1))
+_LEAD_STARTS = (3, 0.15, 1), (12, 0.1, 1), (0.7, 0.2, 0)  # a slow tail, overshoot, inverse response
+_SWING_STARTS, _RAMP_STARTS = ((0.5, 0.7, 0.4), (1, 0.25, 0)), ((0.1, 0, 0), (0.5, 0, 1))
 _FORMS = [
     FIRST_ORDER := Form("first order", _one_lag, ((1, 0, 1),)),
     Form("second order", _two_lags, ((1, 0.15, 0.4),), _DISTINCT),
-    Form("underdamped", _one_lag, _SWINGS, (0.02, 0.99), longest=LONGEST_SWING, price=4.0),
-    Form("lead", _two_lags, _LEADS, _DISTINCT, has_lead=True, longest=LONGEST_TAIL),
+    Form("underdamped", _one_lag, _SWING_STARTS, (0.02, 0.99), longest=LONGEST_SWING, price=4.0),
+    Form("lead", _two_lags, _LEAD_STARTS, _DISTINCT, has_lead=True, longest=LONGEST_TAIL),
     Form("integrator", None, ((1, 0, 1),), integrates=True),
     Form("integrator with lag", _one_lag, ((0.1, 0, 0.5),), integrates=True),
-    Form("integrator with lead", _one_lag, _RAMPS, has_lead=True, integrates=True),
+    Form("integrator with lead", _one_lag, _RAMP_STARTS, has_lead=True, integrates=True),
 ]
 FORMS = {form.name: form for form in _FORMS}
 
@@ -70,20 +70,20 @@ class Shape:
     form: Form
     time: float
     delay: float
-    second: float = 0.0
+    parameter: float = 0.0
 
     @cached_property
     def free(self) -> list[int]:
-        """Which of log(time), `second` and the dead time this form has."""
-        return [k for k, has in enumerate([self.form.times, self.form.bounds, True]) if has]
+        """Which of log(time), `parameter` and the dead time this form has."""
+        return [k for k, has in enumerate([self.form.denominator, self.form.bounds, True]) if has]
 
     @property
     def numbers(self) -> Array:
-        return np.array([math.log(self.time), self.second, self.delay])[self.free]
+        return np.array([math.log(self.time), self.parameter, self.delay])[self.free]
 
     def with_numbers(self, numbers: Array) -> Shape:
-        log_time, second, delay = self.filled(numbers).tolist()
-        return Shape(self.form, math.exp(log_time), delay, second)
+        log_time, parameter, delay = self.filled(numbers).tolist()
+        return Shape(self.form, math.exp(log_time), delay, parameter)
 
     def filled(self, numbers: Array) -> Array:
         """All three numbers, from the free ones. They run along the first axis."""
@@ -94,14 +94,14 @@ class Shape:
     @property
     def lag(self) -> float:
         """The time that the response takes once it has begun."""
-        return self.time if self.form.times else 0.0
+        return self.time if self.form.denominator else 0.0
 
     def guesses(self, form: Form, hold: float) -> list[Shape]:
         """Starting values for another form, from this first-order shape and its input's hold."""
         lag = min(self.time, hold) if form.integrates else self.time
         return [
-            Shape(form, scale * (lag + (1 - kept) * self.delay), kept * self.delay, second)
-            for scale, second, kept in form.starts
+            Shape(form, scale * (lag + (1 - kept) * self.delay), kept * self.delay, parameter)
+            for scale, parameter, kept in form.starts
         ]
 
     def responses(self, moves: Moves, t: Array) -> Array:
@@ -115,9 +115,9 @@ class Shape:
     @cached_property
     def _partial_fractions(self) -> tuple[list[complex], Array]:
         """The lags, and the multiple of each row of `Moves.responses` in each row of ours."""
-        lags, mix = self._modes(self.time, self.second)
+        lags, mix = self._modes(self.time, self.parameter)
         rows, step = [mix], 1e-7
-        nudges = [(self.time * math.exp(step), self.second), (self.time, self.second + step)]
+        nudges = [(self.time * math.exp(step), self.parameter), (self.time, self.parameter + step)]
         for k in self.free[:-1]:
             moved, other = self._modes(*nudges[k])
             rows.append((other - mix) / step)
@@ -126,8 +126,8 @@ class Shape:
         by_delay[:, 0], by_delay[:, 2::2] = -mix[:, 1] - speeds.sum(axis=1), speeds
         return lags, np.stack([*rows, by_delay], axis=1)
 
-    def _modes(self, time: float, second: float) -> tuple[list[complex], Array]:
-        times = self.form.times(time, second) if self.form.times else (0.0, 0.0, 0.0)
+    def _modes(self, time: float, parameter: float) -> tuple[list[complex], Array]:
+        times = self.form.denominator(time, parameter) if self.form.denominator else (0.0, 0.0, 0.0)
         lag, other, damping = map(float, times)
         if math.isclose(lag, other):  # partial fractions need two that differ, and 1 % cannot show
             lag, other = 1.005 * lag, 0.995 * other

@@ -42,13 +42,13 @@ def numbers(fit: Fit, j: int, changes: Array) -> Array:
     shape, form, coefficients = term.shape, term.shape.form, fit.coefficients(term)
     linear, others = np.split(changes[own] * fit.widths[own, None], [len(coefficients)])
     low, high, _ = limits(fit.data, shape)[..., None]
-    log_time, second, delay = shape.filled(np.clip(shape.numbers[:, None] + others, low, high))
+    log_time, parameter, delay = shape.filled(np.clip(shape.numbers[:, None] + others, low, high))
     # A short test shows gain over lag. So the gain's change with the lag is one of factors.
-    stretch = others[0] if form.times else 0 * others[0]
+    stretch = others[0] if form.denominator else 0 * others[0]
     power = np.clip(linear[0] @ stretch / (coefficients[0] * (stretch @ stretch) or 1.0), 0, 1)
     gain = (coefficients[0] * (1 - power * stretch) + linear[0]) * np.exp(power * stretch)
     lead = (coefficients[1] + linear[1]) / gain if form.has_lead else 0.0
-    times = form.times(np.exp(log_time), second) if form.times else (0.0, 0.0, 0.0)
+    times = form.denominator(np.exp(log_time), parameter) if form.denominator else (0.0, 0.0, 0.0)
     return np.array(np.broadcast_arrays(gain, lead, *times, delay, form.integrates))
 
 

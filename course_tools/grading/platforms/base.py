@@ -36,7 +36,7 @@ class Sender:
 
 
 @dataclass(frozen=True)
-class Columns:
+class StudentColumns:
     """Where a sheet has the ids, the most lasting one first, the parts of a name, and the group."""
 
     ids: list[int]
@@ -113,14 +113,13 @@ class Platform:
             return [student for student in roster.students if student.file_id == sender.id]
         return roster.find(*sender.aliases) or roster.find(sender.name)
 
-    def exported(self, sheet: Sheet) -> bool:
-        """Whether the sheet is this platform's."""
+    def is_own_sheet(self, sheet: Sheet) -> bool:
         return False
 
-    def columns(self, sheet: Sheet) -> Columns:
+    def columns(self, sheet: Sheet) -> StudentColumns:
         parts = sheet.columns(*FIRST_NAMES)[:1] + sheet.columns(*LAST_NAMES)[:1]
         name = sheet.columns(*FULL_NAMES)[:1] or parts
-        return Columns(sheet.columns(*IDS), name, sheet.columns("Group"))
+        return StudentColumns(sheet.columns(*IDS), name, sheet.columns("Group"))
 
     def file_id(self, ids: Sequence[str]) -> str | None:
         """The id in the names of a student's files. None if the row is no student's."""
@@ -144,6 +143,7 @@ class Platform:
         return "" if cell == "-" else cell
 
     def status(self, sheet: Sheet, row: int) -> SubmissionStatus:
+        """When the student in this row handed in, and whether late, if the sheet says so."""
         return SubmissionStatus()
 
     def for_import(self, sheet: Sheet, items: Sequence[GradeItem], marks: Cells) -> bytes:

@@ -7,7 +7,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from course_tools.grading.lateness import read_time
-from course_tools.grading.platforms.base import MAX_COPIES, Columns, Download, Platform, Sender
+from course_tools.grading.platforms.base import (
+    MAX_COPIES,
+    Download,
+    Platform,
+    Sender,
+    StudentColumns,
+)
 from course_tools.grading.sheets import Sheet
 from course_tools.grading.uploads import Upload
 
@@ -48,13 +54,13 @@ class Blackboard(Platform):
     def find(self, sender: Sender, roster: "Roster") -> list["Student"]:
         return next(filter(None, map(roster.find, sender.aliases)), [])
 
-    def exported(self, sheet: Sheet) -> bool:
+    def is_own_sheet(self, sheet: Sheet) -> bool:
         return any(map(self.item_heading.fullmatch, sheet.headings))
 
-    def columns(self, sheet: Sheet) -> Columns:
+    def columns(self, sheet: Sheet) -> StudentColumns:
         if sheet.columns("Username") or len(sheet.headings) <= 3:
             return super().columns(sheet)
-        return Columns([2, 3], [1, 0], [])  # in another language
+        return StudentColumns([2, 3], [1, 0], [])  # in another language
 
     def points(self, sheet: Sheet, column: int, in_heading: str) -> str | None:
         if re.search(r"(?i)up to|Text$", in_heading):  # a total, or no mark at all

@@ -24,5 +24,5 @@ class Brightspace(Platform):
         name, time = match["name"].strip(), read_time(match["time"])
         return Sender(name, self, match["id"], time=time, feedback=feedback)
 
-    def exported(self, sheet: Sheet) -> bool:
+    def is_own_sheet(self, sheet: Sheet) -> bool:
         return bool(sheet.columns(*self.headings))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from course_tools.grading.console import tell
 from course_tools.grading.platforms import base
-from course_tools.grading.platforms.base import Cells, Columns, Download, GradeItem, Sender
+from course_tools.grading.platforms.base import Cells, Download, GradeItem, Sender, StudentColumns
 from course_tools.grading.sheets import Sheet, as_csv, normalize, normalize_id
 
 IDS = ["ID", "SIS User ID", "SIS Login ID"]
@@ -50,13 +50,13 @@ class Canvas(base.Platform):
         limit = 1 if alone else base.MAX_COPIES - 1
         return max(repeats, names) > limit or len(senders) > 2 * base.MAX_COPIES
 
-    def exported(self, sheet: Sheet) -> bool:
+    def is_own_sheet(self, sheet: Sheet) -> bool:
         return bool(sheet.columns("ID") and (sheet.columns("SIS Login ID") or _maxima(sheet)))
 
-    def columns(self, sheet: Sheet) -> Columns:
+    def columns(self, sheet: Sheet) -> StudentColumns:
         usual = super().columns(sheet)
         name = sheet.columns("Student") or usual.name[::-1]
-        return Columns(sheet.columns(*IDS), name, usual.group)
+        return StudentColumns(sheet.columns(*IDS), name, usual.group)
 
     def file_id(self, ids: Sequence[str]) -> str | None:
         return normalize_id(ids[0]) or None  # the rows of points and of posting policies have none

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from course_tools.grading.lateness import read_time
 from course_tools.grading.platforms import base
-from course_tools.grading.platforms.base import Columns, GradeItem, Sender, SubmissionStatus
+from course_tools.grading.platforms.base import GradeItem, Sender, StudentColumns, SubmissionStatus
 from course_tools.grading.sheets import Sheet, as_number, normalize, words
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Moodle(base.Platform):
         agreeing = [s for s in found if {*words(" ".join(s.aliases))} & {*words(sender.name)}]
         return agreeing if roster.platform is self else found
 
-    def exported(self, sheet: Sheet) -> bool:
+    def is_own_sheet(self, sheet: Sheet) -> bool:
         if sheet.column("Identifier") is not None:
             return sheet.column("Identifier") == 0 or sheet.column("Maximum grade") is not None
         found = [PARTICIPANT.fullmatch(row[0]) for row in sheet.rows.values()]
@@ -56,7 +56,7 @@ class Moodle(base.Platform):
         is_own_list = len(sheet.headings) <= 5 or sheet.columns("student")
         return numbered and not is_own_list and bool(sheet.constant_columns)
 
-    def columns(self, sheet: Sheet) -> Columns:
+    def columns(self, sheet: Sheet) -> StudentColumns:
         usual, cells = super().columns(sheet), list(zip(*sheet.rows.values(), strict=False))
         name = usual.name
         if not sheet.columns("Identifier") and 2 * len(set(cells[1])) > len(cells[1]):
@@ -64,7 +64,7 @@ class Moodle(base.Platform):
         joined = enumerate(map("".join, cells))
         addresses = [column for column, text in joined if "@" in text and " " not in text]
         ids = [*addresses[:1], *usual.ids, *name, sheet.column("Identifier") or 0]
-        return Columns(ids, name, _group_column(sheet))
+        return StudentColumns(ids, name, _group_column(sheet))
 
     def file_id(self, ids: Sequence[str]) -> str | None:
         match = PARTICIPANT.fullmatch(ids[-1])

@@ -63,6 +63,9 @@ PLATFORMS = {
         ],
     ),
 }
+# The first student's status, on the platforms that tell who was late.
+LATENESS = dict.fromkeys(["Moodle", "Blackboard", "Brightspace"], "late by 2 h")
+LATENESS["Canvas"] = "late"
 
 
 @pytest.fixture
@@ -103,8 +106,7 @@ def test_round_trip(tmp_path, trip, platform, capsys):
     assert (tmp_path / "sheet.csv").read_bytes().decode() == sheet_of(platform)
     assert f"download from {platform}" in capsys.readouterr().out
     statuses = {row["score"]: row["status"] for row in sample.read_rows(tmp_path).values()}
-    late = "late" if platform == "Canvas" else "late by 2 h"
-    assert statuses == {"6": late, "1": "ok", "": "nothing handed in"}
+    assert statuses == {"6": LATENESS.get(platform, "ok"), "1": "ok", "": "nothing handed in"}
     if members:
         with zipfile.ZipFile(tmp_path / "grades_feedback.zip") as archive:
             assert sorted(archive.namelist()) == members
