@@ -46,6 +46,7 @@ def test_small_steps_converge_to_the_linear_loop():
     assert gap(1e-4) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sizes", [(0.4, -0.3), (1.2, 0.2), (-1.0, -1.0)], ids=["large", "overflow", "empty"]
 )

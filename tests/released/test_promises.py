@@ -85,6 +85,7 @@ def broken_calls(released, present):
     return faults + [f"{name} is required" for name in required - {p[0] for p in released}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS_TO_IMPORT)
 def test_every_name_is_at_its_old_path_in_a_fresh_interpreter(promised, way):
     modules = promised["names"]
@@ -145,6 +146,7 @@ def functions(promised, names):
     return {path: eval(path, names) for path in promised["functions"]["public"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject", promises.SUBJECTS)
 def test_without_switches_off_what_it_did_and_leaves_the_rest_working(
     promised, names, functions, subject

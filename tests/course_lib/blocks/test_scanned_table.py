@@ -183,6 +183,7 @@ def test_without_a_scan_exact_blocks_are_the_design_itself(name):
         assert table.controller.values(x) == pytest.approx(K.values(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["alone", "inverted", "centralized", "Smith", "matrix"])
 def test_the_stated_cost_is_that_of_the_scanned_loop(name):
     plant, K = STRUCTURES[name]()

@@ -21,6 +21,7 @@ PICTURES |= {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PICTURES)
 def test_a_diagram_is_whole_and_its_labels_stand_clear_of_each_other(name):
     open_figures = pyplot.get_fignums()

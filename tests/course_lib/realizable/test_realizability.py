@@ -17,6 +17,7 @@ def test_the_papers_plants():
     assert cl.realizability(cl.plants.reactor()).configuration == "1-2"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_every_configuration_agrees_with_the_linear_program(seed):
     rng = np.random.default_rng(seed)

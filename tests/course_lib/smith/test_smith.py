@@ -70,6 +70,7 @@ def test_the_stable_form_with_model_error_matches_laplace_inversion(name):
     assert run.y == pytest.approx(as_drawn(G, model, K, run.t, steps, loads), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample_time", [None, 0.08])
 @pytest.mark.parametrize("name", HARD)
 def test_hard_plants_are_internally_stable_and_free_of_offset(name, sample_time):

@@ -58,6 +58,7 @@ def test_refusals_name_the_cause(G, configuration, cause):
         cl.blt(G, configuration)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 16, 20])
 def test_the_sharp_peaks_of_ringing_cross_elements_are_found(seed):
     rng = np.random.default_rng(seed)

@@ -154,6 +154,7 @@ def test_making_the_rig_again_closes_the_last(plug_in):
         assert first_board.heaters == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_program_that_forgets_to_close_switches_off_as_it_ends(plug_in):
     board, heard = plug_in(), []
     board.before = heard.append

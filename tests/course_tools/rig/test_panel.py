@@ -21,6 +21,7 @@ def play(K, script, plant=TANK, **options):
     return OperatorPanel(SimulatedRig(plant, 1), K, **options).play(script)
 
 
+@pytest.mark.slow
 def test_by_hand_it_is_an_open_loop_test_that_identify_can_read(tmp_path):
     script = {20: {"output 1": 8.5}, 500: {"output 2": 7.5}, 1000: {}}
     run = play(None, script, log=tmp_path / "log.csv")
@@ -39,6 +40,7 @@ def test_in_automatic_it_is_the_loop_with_or_without_the_decoupler(is_on):
     assert run.iae() == pytest.approx(same.iae(), abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [cl.inverted_decoupler, cl.simplified_decoupler])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_switch_bumps_an_input_even_far_from_the_set_points(design, seed):

@@ -113,6 +113,7 @@ def test_of_the_values_that_arrive_during_a_redraw_only_the_last_is_drawn():
     assert calls == [0, 1, 9]
 
 
+@pytest.mark.slow
 def test_hundreds_of_moves_leave_no_artists_behind():
     def living():
         gc.collect()

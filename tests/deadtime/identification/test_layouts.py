@@ -314,6 +314,7 @@ def test_a_first_column_that_does_not_rise_is_no_time():
         read(rows("7,{u},{y}"), ["2"], ["3"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", ["Bad", "Pt Created", ""])
 @pytest.mark.parametrize("form", ["{t},{tag},{x}", "{tag},{t},{x}", "{t},{tag},{x},Good"])
 @pytest.mark.parametrize("has_header", [True, False])

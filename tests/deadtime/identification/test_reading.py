@@ -50,6 +50,7 @@ def workbook(**sheets):
     return file
 
 
+@pytest.mark.slow
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", ",,", "|."]),
@@ -213,6 +214,7 @@ def test_too_much_is_refused_before_it_is_read(tmp_path, monkeypatch):
         read(tmp_path / "a.csv")
 
 
+@pytest.mark.slow
 def test_every_kind_of_source_gives_the_same_model(tmp_path):
     data = record(t=np.arange(0, 400, 2.0))
     path = tmp_path / "test.csv"

@@ -58,6 +58,7 @@ def test_the_papers_loops_match_laplace_inversion(name):
     assert abs(run.y - expected).max() < 1e-3 * case.scenario["setpoints"][0].size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_plants_with_model_error_match_laplace_inversion(seed):
     rng = np.random.default_rng(seed)

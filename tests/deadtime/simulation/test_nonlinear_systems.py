@@ -137,6 +137,7 @@ def test_bad_plants_and_points_are_named(plant, point, message):
         dt.simulate(plant, None, 5, loads=[Step(0, 0, -3)], operating_point=point)
 
 
+@pytest.mark.slow
 def test_a_short_pulse_in_the_equations_is_seen_with_a_short_dt():
     plant = control.nlsys(lambda t, x, u, _: (u - x) / 50 + (701.2 < t < 702.2), inputs=1, states=1)
     run = dt.simulate(plant, None, 1200, dt=0.4)

@@ -59,6 +59,7 @@ def errors(G, K, periods=(0.2, 0.1), t_end=60, **options):
     return [abs(run.y - exact).max() for run in runs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_each_structure_converges_at_first_order(name):
     # The unstable plant grows fivefold over its dead time, and so does any error.
@@ -68,6 +69,7 @@ def test_each_structure_converges_at_first_order(name):
     assert 1.7 < coarse / fine < 2.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["inverted", "algebraic loop", "centralized", "Smith"])
 @pytest.mark.parametrize("kind", ["limits", "manual", "stuck"])
 def test_it_converges_while_inputs_are_held(name, kind):
@@ -245,6 +247,7 @@ def mean_error(valve, slack=0):
     return abs(np.mean(log[500:])), np.ptp(log[500:])
 
 
+@pytest.mark.slow
 def test_a_slow_valve_leaves_no_offset_and_a_sticky_one_none_with_slack():
     def sticky(u, demand):
         return demand if abs(demand - u) > 0.1 else u

@@ -85,6 +85,7 @@ K = cl.decentralized([pi(2, 5), pi(2, 5)], cl.inverted_decoupler(G))
 STEPS = [Step(0, 0), Step(1, 20, -0.5)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "valves",
     [
@@ -139,6 +140,7 @@ def test_the_sampled_controller_converges_to_the_continuous_one(valve):
     assert fine < coarse / 2.5 < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("valve", [Valve(deadband=0.2), Valve(stiction=0.1, rate=0.05)])
 def test_friction_costs_the_sampled_controller_no_offset_unless_it_has_no_slack(valve):
     G, K = lag(1, 2, delay=5), cl.decentralized([pi(0.15, 2)])

@@ -189,6 +189,7 @@ def test_random_loops_agree_with_pade_in_any_units(seed):
     np.testing.assert_allclose(np.sort(abs(found)), np.sort(abs(expected)), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_a_double_root_at_the_origin_blurred_by_rounding(seed):
     # s + a·(e^(−s) − 1) has a double root at 0 when a = 1; the other state is stable.
