@@ -164,13 +164,13 @@ def test_the_sets_data_a_figure_and_the_notebooks_time(tmp_path):
         gain="gain = float(open('data/gain.txt').read())",
         mean="import time; time.sleep(99)",
     )
-    figure = """display({"image/png": 'AAAA"><b>'}, raw=True)"""
-    notebook.cells.insert(2, new_code_cell(figure))
+    figures = """for png in 'AAAA', 'BBBB"><b>': display({"image/png": png}, raw=True)"""
+    notebook.cells.insert(2, new_code_cell(figures))
     limits = Limits(notebook_seconds=8)
     marks = mark(sample.as_bytes(notebook), exercise_set, limits, threading.Event())
     assert (marks.score, marks.notes[-1]) == (4, "time limit of the notebook (8 s) in mean-check")
-    assert '<img alt="Your figure" src="data:image/png;base64,AAAA' in marks.html
-    assert "<b>" not in marks.html
+    assert '<img alt="Your figure" src="data:image/png;base64,AAAA">' in marks.html
+    assert marks.html.count("<img") == 1 and "<b>" not in marks.html
 
 
 def test_the_class_page(tmp_path, hand_in, monkeypatch):
